@@ -19,7 +19,7 @@ from omegaconf import DictConfig
 from torch import nn
 
 import torchbeam as tb
-from torchbeam.beamformers.unfolding import KINDS
+from torchbeam.beamformers.avf.unfolding import KINDS
 from torchbeam.train.config import label, load_scene
 from torchbeam.train.style import markdown
 from torchbeam.train.training.command import train

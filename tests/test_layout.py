@@ -27,7 +27,7 @@ def imports(module):
 
 def test_no_import_cycle():
     order = list(TopologicalSorter({module: imports(module) for module in MODULES}).static_order())
-    assert order.index("torchbeam.linalg") < order.index("torchbeam.neural.model")
+    assert order.index("torchbeam.linalg") < order.index("torchbeam.beamformers.neural.model")
 
 
 def test_the_library_does_not_import_the_commands():

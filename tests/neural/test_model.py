@@ -8,8 +8,8 @@ import torch
 
 import torchbeam as tb
 from tests.support import assert_same, noise, small_trials
-from torchbeam.neural.eigenbasis import Eigenbasis, unit
-from torchbeam.neural.nonlinearity import GATES, Output
+from torchbeam.beamformers.neural.eigenbasis import Eigenbasis, unit
+from torchbeam.beamformers.neural.nonlinearity import GATES, Output
 
 sizes = pytest.mark.parametrize(("snapshots", "sensors"), [(60, 6), (5, 12)])
 

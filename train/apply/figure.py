@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from torchbeam.directions.spectra import bartlett_spectrum, music_spectrum
 from torchbeam.linalg import abs2, nonzero, output
 from torchbeam.metrics import beam_pattern
 from torchbeam.recordings.writers import staged
-from torchbeam.spectra import bartlett_spectrum, music_spectrum
 
 from ..style import FIGURE
 from .directions import Direction, Scan

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-from ..checks import check_number
-from ..linalg import constrained_solve, covariance
-from .base import Beamformer
+from ...checks import check_number
+from ...linalg import constrained_solve, covariance
+from ..base import Beamformer
 
 
 class SMI(Beamformer):

@@ -4,10 +4,10 @@ from functools import partial
 
 from torch import Tensor
 
-from ..checks import check_integer, check_modulus, check_number
-from ..linalg import constrained_solve
-from .base import Beamformer
-from .criteria import solve_ccm
+from ...checks import check_integer, check_modulus, check_number
+from ...linalg import constrained_solve
+from ..base import Beamformer
+from ..criteria import solve_ccm
 
 
 class ClosedFormCCM(Beamformer):

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..checks import check_number
-from ..linalg import constrain, energy, matvec, nonzero, outer
-from .criteria import fixed_modulus
-from .online import Memory, Online
+from ...checks import check_number
+from ...linalg import constrain, energy, matvec, nonzero, outer
+from ..criteria import fixed_modulus
+from ..online import Memory, Online
 
 _DEFAULT_LOADING = {"cmv": 2000.0, "ccm": 300.0}
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..linalg import matched
-from .base import Beamformer
+from ...linalg import matched
+from ..base import Beamformer
 
 
 class DelayAndSum(Beamformer):

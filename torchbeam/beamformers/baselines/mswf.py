@@ -5,10 +5,10 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from ..checks import check_integer, check_number
-from ..linalg import add_diagonal, constrained_solve, covariance, matvec, mean_power, normalise
-from .base import Beamformer
-from .criteria import fixed_modulus, solve_ccm
+from ...checks import check_integer, check_number
+from ...linalg import add_diagonal, constrained_solve, covariance, matvec, mean_power, normalise
+from ..base import Beamformer
+from ..criteria import fixed_modulus, solve_ccm
 
 
 class MSWF(Beamformer):

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..linalg import energy, inner, matvec, outer
-from .avf import Scalar
-from .criteria import automatic_modulus
-from .online import Memory
+from ...linalg import energy, inner, matvec, outer
+from ..criteria import automatic_modulus
+from ..online import Memory
+from .iteration import Scalar
 
 
 class RecursiveStatistics:

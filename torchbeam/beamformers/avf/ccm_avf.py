@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from ..checks import TensorLike, check_choice, check_integer, check_modulus, check_number
-from ..kernels import dispatch
-from .avf import Statistics, auxiliary_vector_filter
+from ...checks import TensorLike, check_choice, check_integer, check_modulus, check_number
+from ...kernels import dispatch
+from ..online import Memory, Online, State
 from .block import BlockStatistics, block_prefixes
-from .online import Memory, Online, State
+from .iteration import Statistics, auxiliary_vector_filter
 from .recursive import RecursiveStatistics
 from .unfolding import Unfolding, learned_kinds
 

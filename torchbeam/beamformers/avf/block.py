@@ -6,9 +6,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from ..linalg import abs2, combine, energy, matched, output
-from .avf import Layer, Scalar, auxiliary_vector_filter
-from .criteria import automatic_modulus, moments
+from ...linalg import abs2, combine, energy, matched, output
+from ..criteria import automatic_modulus, moments
+from .iteration import Layer, Scalar, auxiliary_vector_filter
 
 # Prefixes solved at once. More would waste work on masked snapshots and make memory grow with the curve.
 _PREFIX_GROUP = 16

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..checks import check_number
-from ..linalg import energy, inner, matched, nonzero, project
-from .criteria import fixed_modulus
-from .online import Memory, Online
+from ...checks import check_number
+from ...linalg import energy, inner, matched, nonzero, project
+from ..criteria import fixed_modulus
+from ..online import Memory, Online
 
 _DEFAULT_STEP = {"cmv": 0.01, "ccm": 0.03}
 

@@ -7,7 +7,7 @@ to scan (..., directions, sensors), and returns linear values (..., directions).
 import torch
 from torch import Tensor
 
-from .checks import (
+from ..checks import (
     TensorLike,
     as_complex,
     check_finite,
@@ -16,7 +16,7 @@ from .checks import (
     check_pair,
     check_steering,
 )
-from .linalg import abs2, covariance, eigh, energy, loaded_cholesky, nonzero
+from ..linalg import abs2, covariance, eigh, energy, loaded_cholesky, nonzero
 
 
 def bartlett_spectrum(x: TensorLike, a: TensorLike) -> Tensor:

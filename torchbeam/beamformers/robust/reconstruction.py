@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..arrays import Array
-from ..linalg import add_diagonal, constrained_solve, distortionless, matvec, mean_power, normalise
+from ...arrays import Array
+from ...directions.subspace import split
+from ...linalg import add_diagonal, constrained_solve, distortionless, matvec, mean_power, normalise
 from .scanning import Scanning
-from .subspace import split
 
 # The presumed steering vector stands against a sector whose spectrum is this far above the noise.
 _PRIOR = 0.25

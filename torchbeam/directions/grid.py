@@ -1,4 +1,4 @@
-"""Beamformers that know the array, and so can tell the look direction from the others."""
+"""A grid of directions that an array resolves evenly."""
 
 import math
 from functools import lru_cache, reduce
@@ -7,16 +7,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..arrays import ULA, Array, plane_wave
-from ..checks import TensorLike, check_number
+from ..arrays import Array, plane_wave
 from ..linalg import abs2, matvec, normalise
-from .base import Beamformer
 
 _POINTS_PER_BEAMWIDTH = 16
 # Directions handled at once, which bounds the memory that a scan needs.
 _PIECE = 128
 # Steering vectors whose squared correlation is above this lie in one main lobe, or in its grating lobes.
-_SAME_LOBE = 0.5
+SAME_LOBE = 0.5
 
 
 class Grid(NamedTuple):
@@ -39,7 +37,7 @@ class Grid(NamedTuple):
         """Whether each direction is within ``width`` beamwidths of the one that ``a`` points at."""
         match = self.match(a)
         offsets = self.places - self.places[match.argmax(-1, keepdim=True)]
-        return (offsets.square().sum(-1) <= width**2) | (match > _SAME_LOBE)
+        return (offsets.square().sum(-1) <= width**2) | (match > SAME_LOBE)
 
     def quadratic(self, vectors: Tensor, weights: Tensor) -> Tensor:
         """Σₖ weightₖ |vectorₖᴴ a(θ)|² for each direction, shape (..., directions)."""
@@ -55,49 +53,9 @@ class Grid(NamedTuple):
         return reduce(torch.add, ((power[..., None, :] * a.mT) @ a.conj() for power, a in parts))
 
 
-class Scanning(Beamformer):
-    """A method that scans azimuth at elevation 0. On a linear array, that covers every direction.
-
-    Args:
-        array: Any geometry in the horizontal plane. By default a half-wavelength ULA of the data's size.
-        sector: The wanted source lies within this many beamwidths of the look direction, and interferers do
-            not. A beamwidth is the distance from a beam's peak to its first null.
-        scans: False if the subclass was told its directions, and so takes any array.
-    """
-
-    def __init__(self, array: Array | None, sector: float, scans: bool = True) -> None:
-        super().__init__()
-        if not isinstance(array, Array | None):
-            raise TypeError(f"array must be an array such as torchbeam.ULA(8), or None, found {array!r}")
-        if scans and array is not None and array.positions[:, 2].max() - array.positions[:, 2].min() > 0.01:
-            raise ValueError(
-                f"array has sensors at different heights, but {type(self).__name__} scans only azimuth; "
-                "use a method that needs no geometry, such as RobustCapon"
-            )
-        self.array, self._scans = array, scans
-        self.sector = check_number("sector", sector, above=0)
-
-    def _grid(self, like: Tensor) -> Grid:
-        grid = _make_grid(self.array or ULA(like.shape[-1]))
-        return Grid(*(field.to(like if field.is_complex() else like.real) for field in grid))
-
-    def _check(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
-        x, a = super()._check(x, a)
-        if self.array is not None and self.array.sensors != x.shape[-1]:
-            raise ValueError(
-                f"array has {self.array.sensors} sensors but x has {x.shape[-1]}; pass x's array"
-            )
-        if self._scans and not a.is_meta and not (self._grid(a).match(a) > _SAME_LOBE).any(-1).all():
-            raise ValueError(
-                f"a is not near any steering vector of {self.array or ULA(x.shape[-1])} at elevation 0; "
-                f"give {type(self).__name__} the array that a belongs to with array="
-            )
-        return x, a
-
-
 @lru_cache(maxsize=8)
 @torch.inference_mode(False)  # A cached inference tensor would break later calls that need gradients.
-def _make_grid(array: Array) -> Grid:
+def make_grid(array: Array) -> Grid:
     level = array.positions[:, :2] - array.positions[:, :2].mean(0)
     _, extents, axes = torch.linalg.svd(level, full_matrices=False)
     # A line of length L has a beamwidth of 1 / L in sin(azimuth), and its positions deviate by L / √12.

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
-from ..checks import check_choice
-from .avf import Layer, Scalar
+from ...checks import check_choice
+from .iteration import Layer, Scalar
 
 KINDS = ("mu0", "step", "momentum", "modulus", "ridge")
 

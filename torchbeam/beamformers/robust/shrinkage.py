@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
-from ..linalg import abs2, add_diagonal, constrained_solve, covariance, energy, mean_power, nonzero
-from .base import Beamformer
+from ...linalg import abs2, add_diagonal, constrained_solve, covariance, energy, mean_power, nonzero
+from ..base import Beamformer
 
 
 class ShrinkageSMI(Beamformer):

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..linalg import abs2, inner
+from ...linalg import abs2, inner
 from .eigenbasis import Eigenbasis, unit
 from .nonlinearity import MOMENTS, Output
 

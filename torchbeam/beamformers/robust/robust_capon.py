@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..checks import check_number
-from ..linalg import abs2, distortionless, matvec, normalise
-from .base import Beamformer
-from .subspace import eigenpairs, relative_covariance
+from ...checks import check_number
+from ...directions.subspace import eigenpairs, relative_covariance
+from ...linalg import abs2, distortionless, matvec, normalise
+from ..base import Beamformer
 
 _NEWTON_STEPS = 24
 

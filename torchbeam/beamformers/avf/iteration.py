@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
-from ..constants import EXIT_TOLERANCE
-from ..linalg import inner, matched, nonzero, normalise
+from ...constants import EXIT_TOLERANCE
+from ...linalg import inner, matched, nonzero, normalise
 
 Scalar = float | Tensor
 

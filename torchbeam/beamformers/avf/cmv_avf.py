@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from ..checks import check_integer
-from ..kernels import dispatch
-from .avf import Layer, auxiliary_vector_filter
-from .base import Beamformer
+from ...checks import check_integer
+from ...kernels import dispatch
+from ..base import Beamformer
 from .block import BlockStatistics, block_prefixes
+from .iteration import Layer, auxiliary_vector_filter
 
 
 class CMVAVF(Beamformer):

@@ -5,18 +5,12 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from ..arrays import Array
-from ..checks import TensorLike, check_number
-from ..linalg import (
-    cholesky_solve,
-    distortionless,
-    loaded_cholesky,
-    matvec,
-    nonzero,
-    normalise,
-)
-from .scanning import Grid, Scanning
-from .subspace import Subspaces, relative_covariance, split_covariance
+from ...arrays import Array
+from ...checks import TensorLike, check_number
+from ...directions.grid import Grid
+from ...directions.subspace import Subspaces, relative_covariance, split_covariance
+from ...linalg import cholesky_solve, distortionless, loaded_cholesky, matvec, nonzero, normalise
+from .scanning import Scanning
 
 
 class LCMV(Scanning):

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ..beamformers.base import Beamformer
-from ..checks import TensorLike, check_integer
-from ..linalg import abs2, distortionless, inner, matched, normalise
+from ...checks import TensorLike, check_integer
+from ...linalg import abs2, distortionless, inner, matched, normalise
+from ..base import Beamformer
 from .eigenbasis import Eigenbasis
 from .network import Layer, Start
 

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..checks import check_integer
-from ..linalg import distortionless, energy, matvec, normalise
-from .base import Beamformer
-from .subspace import split
+from ...checks import check_integer
+from ...directions.subspace import split
+from ...linalg import distortionless, energy, matvec, normalise
+from ..base import Beamformer
 
 # With less of a's energy than this in the sources' subspace, none of them is near the look direction.
 _LEAST_SHARE = 0.1

@@ -1,0 +1,1 @@
+"""Auxiliary vector filtering: the iteration, the statistics that it reads, and its modules."""

@@ -1,0 +1,1 @@
+"""The textbook beamformers and the paper's rivals."""

@@ -1,0 +1,1 @@
+"""Classical beamformers that tolerate a wrong steering vector."""

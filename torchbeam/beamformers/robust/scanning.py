@@ -1,0 +1,48 @@
+"""Beamformers that know the array, and so can tell the look direction from the others."""
+
+from torch import Tensor
+
+from ...arrays import ULA, Array
+from ...checks import TensorLike, check_number
+from ...directions.grid import SAME_LOBE, Grid, make_grid
+from ..base import Beamformer
+
+
+class Scanning(Beamformer):
+    """A method that scans azimuth at elevation 0. On a linear array, that covers every direction.
+
+    Args:
+        array: Any geometry in the horizontal plane. By default a half-wavelength ULA of the data's size.
+        sector: The wanted source lies within this many beamwidths of the look direction, and interferers do
+            not. A beamwidth is the distance from a beam's peak to its first null.
+        scans: False if the subclass was told its directions, and so takes any array.
+    """
+
+    def __init__(self, array: Array | None, sector: float, scans: bool = True) -> None:
+        super().__init__()
+        if not isinstance(array, Array | None):
+            raise TypeError(f"array must be an array such as torchbeam.ULA(8), or None, found {array!r}")
+        if scans and array is not None and array.positions[:, 2].max() - array.positions[:, 2].min() > 0.01:
+            raise ValueError(
+                f"array has sensors at different heights, but {type(self).__name__} scans only azimuth; "
+                "use a method that needs no geometry, such as RobustCapon"
+            )
+        self.array, self._scans = array, scans
+        self.sector = check_number("sector", sector, above=0)
+
+    def _grid(self, like: Tensor) -> Grid:
+        grid = make_grid(self.array or ULA(like.shape[-1]))
+        return Grid(*(field.to(like if field.is_complex() else like.real) for field in grid))
+
+    def _check(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
+        x, a = super()._check(x, a)
+        if self.array is not None and self.array.sensors != x.shape[-1]:
+            raise ValueError(
+                f"array has {self.array.sensors} sensors but x has {x.shape[-1]}; pass x's array"
+            )
+        if self._scans and not a.is_meta and not (self._grid(a).match(a) > SAME_LOBE).any(-1).all():
+            raise ValueError(
+                f"a is not near any steering vector of {self.array or ULA(x.shape[-1])} at elevation 0; "
+                f"give {type(self).__name__} the array that a belongs to with array="
+            )
+        return x, a

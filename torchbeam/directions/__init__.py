@@ -1,0 +1,1 @@
+"""Where signals come from: spectra, the source count, peaks and the finder."""
