@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 
 import torchbeam as tb
 from tests.apply.signals import LINE, receive, response, sinr
-from torchbeam.train.apply import blocks, run, samples
-from torchbeam.train.apply.blocks import Blocks
+from torchbeam.extraction import blocks, samples
+from torchbeam.extraction.blocks import Blocks
+from torchbeam.train.apply import run
 
 
 @pytest.mark.parametrize("snapshots", [9, 31, 32, 33, 47, 48, 49, 64, 500])

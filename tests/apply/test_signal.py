@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import torchbeam as tb
 from tests.apply.signals import LINE, receive, response, sinr
-from torchbeam.train.apply.adaptation import wanted_power
+from torchbeam.extraction.adaptation import wanted_power
 from torchbeam.train.config import names
 
 

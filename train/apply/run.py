@@ -13,20 +13,20 @@ from rich.progress import track
 
 from torchbeam.arrays import Array
 from torchbeam.checks import check_integer, check_number
+from torchbeam.directions.finder import Direction, Scan, look_warning
+from torchbeam.extraction.adaptation import adapt
+from torchbeam.extraction.blocks import BATCH_VALUES, Blocks
+from torchbeam.extraction.channels import usable_channels
+from torchbeam.extraction.samples import Samples, excerpt
+from torchbeam.extraction.summary import Summary
 from torchbeam.recordings.reader import read_recording
 from torchbeam.recordings.recording import Recording
 from torchbeam.recordings.writers import Stream, files_written, write
 
 from ..style import printable
-from .adaptation import adapt
-from .blocks import BATCH_VALUES, Blocks
-from .channels import usable_channels
 from .destinations import check_destinations
-from .directions import Direction, Scan, look_warning
 from .geometry import build_array
 from .methods import build_model, choose_device
-from .samples import Samples, excerpt
-from .summary import Summary
 
 
 def run(options: Namespace) -> None:

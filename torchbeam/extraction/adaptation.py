@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import torch
 from torch import Tensor, nn
 
-from torchbeam.checks import check_finite
-from torchbeam.linalg import abs2, covariance, matched, matvec
+from ..checks import check_finite
+from ..linalg import abs2, covariance, matched, matvec
 
 # The least share of the presumed steering vector's energy that the true response is taken to explain.
 EXPLAINED = 0.25

@@ -5,7 +5,7 @@ import warnings
 import torch
 from torch import Tensor
 
-from torchbeam.linalg import abs2, covariance
+from ..linalg import abs2, covariance
 
 DEAD_DB = 30
 CLIPPED_SHARE = 1e-3

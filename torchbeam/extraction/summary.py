@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from torchbeam.linalg import abs2, matched, output
-
+from ..linalg import abs2, matched, output
 from .blocks import Piece
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from torchbeam.recordings.recording import Recording
+from ..recordings.recording import Recording
 
 EXCERPT_VALUES = 2**21
 STRETCHES = 64

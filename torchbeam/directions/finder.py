@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from torchbeam.arrays import Array
-from torchbeam.directions.spectra import capon_spectrum, find_peaks
-from torchbeam.linalg import abs2, covariance, inner
+from ..arrays import Array
+from ..linalg import abs2, covariance, inner
+from .spectra import capon_spectrum, find_peaks
 
 # A source's eigenvalue exceeds the largest of white noise by this factor, as real noise is not white.
 EIGENVALUE_MARGIN = 2.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from torchbeam.linalg import energy, inner, output
+from ..linalg import energy, inner, output
 
 BATCH_VALUES = 2**20
 # The share of the accumulated gain correction that a join keeps. Below 1, gain and phase cannot drift away.
