@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from torchbeam.train.evaluation.panels import by_sweep
-from torchbeam.train.evaluation.results import interval, read_csv
-from torchbeam.train.evaluation.tables import markdown_tables
+from torchbeam.comparison.panels import by_sweep
+from torchbeam.comparison.results import interval, read_csv
+from torchbeam.comparison.tables import markdown_tables
 
 DOCS = Path(__file__).parents[1] / "docs"
 RIVALS = "methods=[smi,robust-capon,reconstruction,ccm-avf-tuned,neural-ccm-avf]"

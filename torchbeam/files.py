@@ -1,4 +1,4 @@
-"""Writing a file so that it is whole or absent."""
+"""The files that users keep: they are whole or absent, and they state their format."""
 
 import glob
 import os
@@ -27,3 +27,18 @@ def discard_drafts(path: Path) -> None:
     """Remove what killed processes left of their attempts to write ``path`` :func:`atomically`."""
     for draft in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 atomically."""
+    with atomically(path) as file:
+        file.write(text.encode())
+
+
+def check_version(path: Path, contents: object, supported: int) -> None:
+    """Refuse contents that are not a mapping with the ``format_version`` that this release reads."""
+    found = contents.get("format_version") if isinstance(contents, dict) else None
+    if found is None:
+        raise ValueError(f"{path} has no format_version, so torchbeam did not write it")
+    if str(found) != str(supported):
+        raise ValueError(f"{path} has format {found} and this torchbeam reads {supported}; upgrade torchbeam")

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 COMMANDS = {
     "evaluate": (".evaluation.command", "compare beamformers on simulated scenes (Hydra overrides)"),
-    "tune": (".evaluation.tune", "search for the baselines' best settings (Hydra overrides)"),
+    "tune": (".tuning.command", "search for the baselines' best settings (Hydra overrides)"),
     "train": (".training.command", "train an unfolded or neural beamformer (Hydra overrides)"),
     "apply": (".apply.command", "beamform a recording (ordinary flags)"),
 }

@@ -12,10 +12,10 @@ from markdown_it import MarkdownIt
 from matplotlib.image import imread
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from torchbeam.train.evaluation.figures import curves, loss_map, write_figures
-from torchbeam.train.evaluation.panels import by_sweep
-from torchbeam.train.evaluation.results import read_csv, write_csv
-from torchbeam.train.evaluation.tables import markdown_tables, print_tables
+from torchbeam.comparison.panels import by_sweep
+from torchbeam.comparison.results import read_csv, write_csv
+from torchbeam.comparison.tables import markdown_tables, print_tables
+from torchbeam.plots.figures import curves, loss_map, write_figures
 
 FIXTURE = Path(__file__).parent / "fixtures/results-1.csv"
 AWKWARD = "=SUM(A1) $\\frac$ <b>|*x*| [red]../é\x1b[2J"

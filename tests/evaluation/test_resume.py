@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import torchbeam as tb
 from tests.support import needs_cuda
+from torchbeam.comparison.state import State
 from torchbeam.train.evaluation.runner import split
-from torchbeam.train.evaluation.state import State
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -4,7 +4,8 @@ import io
 import sys
 import warnings
 
-from ..style import printable
+from torchbeam.text import printable
+
 from .options import parser
 
 

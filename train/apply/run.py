@@ -22,8 +22,8 @@ from torchbeam.extraction.summary import Summary
 from torchbeam.recordings.reader import read_recording
 from torchbeam.recordings.recording import Recording
 from torchbeam.recordings.writers import Stream, files_written, write
+from torchbeam.text import printable
 
-from ..style import printable
 from .destinations import check_destinations
 from .geometry import build_array
 from .methods import build_model, choose_device
@@ -53,7 +53,7 @@ def run(options: Namespace) -> None:
             warnings.warn(message, stacklevel=2)
         summary = _beamform(options, samples, array, look)
     if options.figure:
-        from . import figure
+        from torchbeam.plots import figure
 
         figure.save(options.figure, printable(options.files[0].name), scan, found, look, summary)
         _announce(options.figure, "the figure")

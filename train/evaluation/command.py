@@ -5,15 +5,17 @@ import sys
 from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig
 
+from torchbeam.comparison.points import Plan
+from torchbeam.comparison.scoring import Scorer
+from torchbeam.comparison.shards import choose_device, join
+from torchbeam.comparison.state import State, identify
+
 from ..config import run
-from .output import output_folder, refuse_foreign, write_config
-from .plan import Plan, make_plan
+from ..output import output_folder, refuse_foreign, write_config
+from ..terminal import INTERRUPTED, say, shell_command
+from .plan import make_plan
 from .runner import run_trials, schedule
-from .scoring import Scorer
 from .settings import Evaluation
-from .shards import choose_device, join
-from .state import State, identify
-from .terminal import INTERRUPTED, say, shell_command
 
 _WRITTEN = ("config.yaml", "results.csv", "results.md", "sinr.npy", "figures", "tensorboard")
 

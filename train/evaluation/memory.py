@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import torch
 
-from .scoring import Job
+from torchbeam.comparison.scoring import Job
+
 from .settings import Simulation
 
 _GB = 1e9

@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -11,49 +11,15 @@ from hydra.utils import get_object
 from torch import nn
 
 import torchbeam as tb
+from torchbeam.comparison.points import OPTIMUM, REFERENCES, Plan, Point
+from torchbeam.comparison.scoring import Job
 
 from ..config import Spec, expand, label, load_beamformer, load_scene, origin
-from .scoring import Job
 from .settings import Evaluation
 from .tuned import Tuned, nearest, read_tuned
 
-OPTIMUM = "optimum"
-REFERENCES = (OPTIMUM, "delay-and-sum")
 # Up to this many snapshot counts, each is a call of its own and is timed. More make a learning curve.
 _SEPARATE_COUNTS = 5
-
-
-@dataclass(frozen=True)
-class Point:
-    """One method in one condition: a row of the results.
-
-    Attributes:
-        sweep: What varies along this point's curve: ``snapshots``, ``iterations`` or a field of the scene.
-        value: Its value here.
-        settings: The arguments that the method was built with, as JSON.
-    """
-
-    scene: str
-    method: str
-    sweep: str
-    value: float
-    snapshots: int
-    settings: str
-
-
-@dataclass
-class Plan:
-    """The points of an evaluation, each with the job that measures it. Points that are equal share a job.
-
-    ``untuned`` holds each scene that was never tuned, with the one whose settings it borrows, if any.
-    """
-
-    points: dict[Point, Job] = field(default_factory=dict)
-    untuned: dict[str, str | None] = field(default_factory=dict)
-
-    @property
-    def jobs(self) -> list[Job]:
-        return list(dict.fromkeys(self.points.values()))
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from torchbeam.files import atomically
+from torchbeam.comparison.panels import by_sweep
+from torchbeam.comparison.points import Point
+from torchbeam.comparison.results import summarise, write_csv
+from torchbeam.comparison.tables import markdown_tables, print_tables
+from torchbeam.files import atomically, write_text
+from torchbeam.plots.board import write_board
+from torchbeam.plots.figures import write_figures
 
-from .board import write_board
-from .figures import write_figures
-from .files import write_text
-from .panels import by_sweep
-from .plan import Point
-from .results import summarise, write_csv
-from .tables import markdown_tables, print_tables
-from .terminal import say, shell_command, short
+from ..terminal import say, shell_command, short
 
 
 def report(folder: Path, points: list[Point], sinr: np.ndarray, seconds: np.ndarray) -> None:

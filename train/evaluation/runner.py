@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from torchbeam.comparison.points import Plan
+from torchbeam.comparison.scoring import Scorer
+from torchbeam.comparison.shards import Shard
+from torchbeam.comparison.state import Piece, State
+
+from ..terminal import progress_bar, say
 from .memory import batch_size
-from .plan import Plan
-from .scoring import Scorer
 from .settings import Evaluation
-from .shards import Shard
-from .state import Piece, State
-from .terminal import progress_bar, say
 
 
 def schedule(options: Evaluation, plan: Plan, scorer: Scorer, state: State, shard: Shard) -> list[range]:

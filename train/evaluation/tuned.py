@@ -6,9 +6,10 @@ from typing import Any
 
 import yaml
 
+from torchbeam.files import check_version, write_text
+from torchbeam.text import file_name
+
 from ..config import names
-from ..style import file_name
-from .files import check_version, write_text
 
 FORMAT_VERSION = 1
 

@@ -19,8 +19,8 @@ from rich.console import Console
 import torchbeam as tb
 
 from ..config import build, run
-from ..evaluation.output import output_folder, write_config
-from ..evaluation.terminal import say, shell_command, short
+from ..output import output_folder, write_config
+from ..terminal import say, shell_command, short
 from .checkpoints import MODEL, AtomicIO, Checkpoints, flatten, resume_point
 from .data import Batches
 from .models import build_model

@@ -7,7 +7,7 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import nn
 
-from ..evaluation.terminal import say
+from ..terminal import say
 from .board import VALIDATION_TAG, Board
 from .charts import charts
 from .comparison import ANALYTIC, DELAY_AND_SUM, TRAINED, Comparison, references

@@ -5,8 +5,9 @@ from rich.table import Table
 from rich.text import Text
 from torch import Tensor, nn
 
-from ..evaluation.results import interval
-from ..style import printable
+from torchbeam.comparison.results import interval
+from torchbeam.text import printable
+
 from .comparison import ANALYTIC, OPTIMUM, TRAINED, Comparison, references
 from .data import Batches
 from .losses import ConstantModulus, Loss

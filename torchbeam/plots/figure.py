@@ -9,14 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from torchbeam.directions.finder import Direction, Scan
-from torchbeam.directions.spectra import bartlett_spectrum, music_spectrum
-from torchbeam.extraction.summary import Summary
-from torchbeam.linalg import abs2, nonzero, output
-from torchbeam.metrics import beam_pattern
-from torchbeam.recordings.writers import staged
-
-from ..style import FIGURE
+from ..directions.finder import Direction, Scan
+from ..directions.spectra import bartlett_spectrum, music_spectrum
+from ..extraction.summary import Summary
+from ..linalg import abs2, nonzero, output
+from ..metrics import beam_pattern
+from ..recordings.writers import staged
+from .style import FIGURE
 
 POINTS = 2048
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from .files import check_version, write_text
-from .plan import OPTIMUM, Point
+from ..files import check_version, write_text
+from .points import OPTIMUM, Point
 
 FORMAT_VERSION = 1
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.

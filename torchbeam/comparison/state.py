@@ -12,10 +12,8 @@ from zipfile import BadZipFile
 import numpy as np
 import torch
 
-from torchbeam.files import atomically
-
-from .files import check_version, write_text
-from .plan import Plan
+from ..files import atomically, check_version, write_text
+from .points import Plan
 
 FORMAT_VERSION = 1
 

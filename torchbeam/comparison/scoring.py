@@ -11,8 +11,9 @@ import torch
 from torch import Tensor, nn
 
 import torchbeam as tb
-from torchbeam.beamformers.online import Online
-from torchbeam.kernels import dispatch
+
+from ..beamformers.online import Online
+from ..kernels import dispatch
 
 # Multiply-adds, roughly, from which the fused kernels save more time than their first compilation takes.
 _WORTH_COMPILING = 2e8

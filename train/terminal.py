@@ -11,7 +11,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from ..style import printable
+from torchbeam.text import printable
 
 INTERRUPTED = 130  # The exit status after Ctrl-C.
 

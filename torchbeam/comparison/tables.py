@@ -8,9 +8,9 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from ..style import markdown, printable
+from ..text import markdown, printable
 from .panels import Panel
-from .plan import OPTIMUM
+from .points import OPTIMUM
 from .results import Result
 
 _MOST_COLUMNS = 7

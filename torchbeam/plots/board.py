@@ -6,8 +6,8 @@ from pathlib import Path
 from matplotlib.image import imread
 from torch.utils.tensorboard import SummaryWriter
 
-from ..style import file_name
-from .panels import Panel
+from ..comparison.panels import Panel
+from ..text import file_name
 
 
 def write_board(folder: Path, panels: list[Panel], figures: list[Path], tables: str) -> None:

@@ -12,9 +12,10 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..style import FIGURE, line_styles, printable
-from .panels import Panel
-from .plan import OPTIMUM, REFERENCES
+from ..comparison.panels import Panel
+from ..comparison.points import OPTIMUM, REFERENCES
+from ..text import printable
+from .style import FIGURE, line_styles
 
 _LOSS_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 15)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-from .files import write_text
+from torchbeam.files import write_text
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Methods against scenes: scores, intervals and tables."""

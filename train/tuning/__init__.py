@@ -1,0 +1,1 @@
+"""``torchbeam tune``: searching the baselines' settings."""
