@@ -10,6 +10,7 @@ from torch import Tensor
 from ..arrays import Array
 from ..linalg import abs2, covariance, inner
 from .spectra import capon_spectrum, find_peaks
+from .subspace import count_sources
 
 # A source's eigenvalue exceeds the largest of white noise by this factor, as real noise is not white.
 EIGENVALUE_MARGIN = 2.0
@@ -38,7 +39,10 @@ class Scan:
         # QR's triangle has the covariance of x in at most as many rows as sensors.
         triangle = torch.linalg.qr(x, mode="r")[1]
         self.x = triangle * math.sqrt(len(triangle) / len(x))
-        self.sources, self.loading = _count_sources(torch.linalg.svdvals(triangle).square(), *x.shape)
+        values = torch.linalg.svdvals(triangle).square()
+        values = (values / values.mean()).clamp(min=1e-10)
+        self.sources = int(count_sources(values, max(x.shape), EIGENVALUE_MARGIN))
+        self.loading = float(values[self.sources :].mean())
         self.first, self.span = _field_of_view(array)
         aperture = 2 * float((array.positions - array.positions.mean(0)).norm(dim=1).max())
         self.step = min(max(math.degrees(1 / aperture) / 16, 0.02), 0.25)
@@ -132,21 +136,6 @@ def look_warning(scan: Scan, found: list[Direction], look: Direction) -> str | N
 
 def _grid(first: float, span: float, step: float) -> Tensor:
     return torch.linspace(first, first + span, round(span / step) + 1, dtype=torch.float64)
-
-
-def _count_sources(eigenvalues: Tensor, snapshots: int, sensors: int) -> tuple[int, float]:
-    """How many descending eigenvalues stand out of those after them, and the noise's share of the power."""
-    values = eigenvalues.clamp(min=1e-10 * float(eigenvalues[0]))
-    sides = sorted((snapshots, sensors))
-    left = torch.arange(len(values), 0, -1, dtype=values.dtype)
-    noise = values.flip(0).cumsum(0).flip(0) / left
-    # Marchenko and Pastur's upper edge, for the dimensions that are left.
-    edge = (1 + (left / (sides[1] - sides[0] + left)).sqrt()).square()
-    stands_out = values[:-1] > EIGENVALUE_MARGIN * edge[:-1] * noise[1:]
-    # In a nearly square x the smallest eigenvalues fall towards zero, and others stand out by chance.
-    stands_out[sides[1] // 2 :] = False
-    count = int(stands_out.nonzero().max()) + 1 if stands_out.any() else 0
-    return count, float(noise[count] / noise[0])
 
 
 def _field_of_view(array: Array) -> tuple[float, float]:
