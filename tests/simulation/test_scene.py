@@ -149,6 +149,26 @@ def test_lists_from_a_config_make_the_same_scene():
     )
 
 
+def test_tensors_and_numpy_scalars_make_the_same_scene():
+    scene = tb.Scene(
+        snr_db=torch.tensor(5.0),
+        azimuth=(np.float32(-2), torch.tensor(2)),
+        interferers=np.array(3),
+        onset=np.int64(4),
+        unit_norm=np.True_,
+        modulation=np.str_("qpsk"),
+    )
+    plain = tb.Scene(snr_db=5.0, azimuth=(-2.0, 2), interferers=3, onset=4, unit_norm=True, modulation="qpsk")
+    assert repr(scene) == repr(plain) and len({scene, plain}) == 1
+
+
+def test_inr_holds_the_interferers_over_the_noise_whatever_the_snr():
+    trials = many(snr_db=(-10, 30), inr_db=20, interferer_db=7, interferer_gains_db=(0, 3))
+    inr = 10 * (trials.responses[:, 1:, 0].abs().square() / trials.noise_power[:, :1]).log10()
+    assert np.allclose(inr, [20, 23])
+    assert_same(small_trials(snr_db=5, inr_db=20).x, small_trials(snr_db=5, interferer_db=15).x)
+
+
 BAD_FIELDS = {
     "array": [40],
     "azimuth": [(10, 0), (0, 1, 2), "0", float("nan")],
@@ -163,6 +183,13 @@ BAD_FIELDS = {
     "carrier_offset": [0.6],
     "samples_per_symbol": [0.5],
     "unit_norm": ["false"],
+    "duty": [0, 20, (0.5, 1.5)],
+    "interferer_duty": [0],
+    "burst_length": [0.5],
+    "inr_db": ["20"],
+    "timing_offset": [2],
+    "roll_off": [0],
+    "subcarriers": [4, 64.0],
 }
 
 

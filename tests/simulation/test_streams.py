@@ -10,7 +10,10 @@ from torchbeam.simulation import streams, synthesis
 EVERYTHING = tb.Scene(
     array=tb.UCA(4),
     azimuth=(-30, 30),
-    modulation=("fm", "shaped-qpsk", "16qam", "gaussian"),
+    modulation=("fm", "shaped-qpsk", "16qam", "gaussian", "ofdm", "matched-64qam"),
+    duty=(0.2, 1),
+    interferer_duty=0.5,
+    burst_length=(2, 50),
     interferers=(1, 3),
     interferer_gains_db=(0, 3, 6),
     late_interferers=1,

@@ -71,3 +71,43 @@ def test_one_of_several_modulations_is_drawn_for_each_trial():
     bpsk = (signal.square().mean(-1).abs() > 0.999).double().mean()
     gaussian = (signal.abs().std(-1) > 0.01).double().mean()
     assert np.allclose([bpsk, gaussian], 1 / 3, atol=0.05)
+
+
+@pytest.mark.parametrize(("order", "kurtosis"), [(64, 29 / 21), (256, 593 / 425)])
+def test_larger_qam_has_its_points_and_moments(order, kurtosis):
+    signal = signals(f"{order}qam")
+    assert len(np.unique(signal[0].numpy().round(6))) == order
+    assert np.allclose([(signal.abs() ** power).mean() for power in (2, 4)], [1, kurtosis], rtol=0.03)
+
+
+@pytest.mark.parametrize(("size", "used"), [(64, 52), (16, 12)])
+def test_an_ofdm_receiver_finds_the_prefix_and_the_symbols(size, used):
+    drawn, prefix, starts = signals("ofdm", subcarriers=size).numpy(), size // 4, set()
+    assert np.mean(abs(drawn) ** 2) == pytest.approx(1, abs=0.02)
+    for signal in drawn:
+        frames = (signal[start:][: 20 * (size + prefix)].reshape(20, -1) for start in range(size + prefix))
+        ((start, frame),) = (
+            each for each in enumerate(frames) if np.allclose(each[1][:, :prefix], each[1][:, size:])
+        )
+        spectrum = np.fft.fft(frame[:, prefix:]) * used**0.5 / size
+        index = abs(np.fft.fftfreq(size, 1 / size))
+        occupied = (index > 0) & (index <= used / 2)
+        assert np.allclose(abs(spectrum), occupied)
+        assert np.allclose((spectrum[:, occupied] / spectrum[0, 1]) ** 4, 1)
+        starts.add(start)
+    assert len(starts) > 3
+
+
+@pytest.mark.parametrize("offset", [0.0, -0.2, 0.45])
+def test_a_timing_offset_brings_a_raised_cosines_intersymbol_interference(offset):
+    signal = signals("matched-qpsk", samples_per_symbol=1, timing_offset=offset, roll_off=0.5)
+    time = np.arange(-20, 21) + offset + 1e-6
+    shares = (np.sinc(time) * np.cos(np.pi * time / 2) / (1 - time**2)) ** 2
+    kurtosis = 2 - (shares**2).sum() / shares.sum() ** 2
+    assert np.allclose([(signal.abs() ** power).mean() for power in (2, 4)], [1, kurtosis], rtol=0.02)
+
+
+def test_the_roll_off_sets_the_bandwidth():
+    signal = signals("shaped-qpsk", 16, roll_off=0.8)
+    assert share_below(signal, 0.2 / 2 / 4) == pytest.approx(0.2, abs=0.02)
+    assert share_below(signal, 1.35 / 2 / 4) < 0.98 < 0.999 < share_below(signal, 1.8 / 2 / 4)

@@ -14,23 +14,32 @@ Range = float | tuple[float, float]
 class Description:
     """Narrowband sources in white noise, x(i) = A s(i) + n(i): equation (1) of the paper.
 
-    The wanted source has unit power. Where a field is a ``Range``, a number is fixed and a pair (low, high)
-    is drawn uniformly for each trial and source. Angles are in degrees. The defaults are the ``paper`` scene.
+    The wanted source has unit power while it is on. Where a field is a ``Range``, a number is fixed and a
+    pair (low, high) is drawn uniformly for each trial and source. Angles are in degrees. The defaults are the
+    ``paper`` scene.
 
     Attributes:
         array: The presumed array. The errors below make the true one differ from it.
         azimuth: Of the wanted source.
         elevation: Of the wanted source.
         snr_db: Wanted power over noise power, at one sensor.
-        modulation: Of the wanted source: ``bpsk``, ``qpsk``, M-PSK such as ``8psk``, ``16qam``, ``gaussian``,
-            any of those after ``shaped-`` (root-raised-cosine pulses), or ``fm``. Of several, one is drawn.
+        modulation: Of the wanted source: ``bpsk``, ``qpsk``, M-PSK such as ``8psk``, ``16qam``, ``64qam``,
+            ``256qam`` or ``gaussian``, at one snapshot a symbol; any of those after ``shaped-``
+            (root-raised-cosine pulses), ``matched-`` (the same behind a matched filter) or ``ofdm-`` (on
+            subcarriers; ``ofdm`` is ``ofdm-qpsk``); or ``fm``. Of several, one is drawn.
+        duty: The share of the time that the wanted source is on. SINR is that during its bursts.
         interferers: How many, or the least and the most.
         interferer_offset: Their distance in azimuth from the wanted source, to either side.
         interferer_azimuths: Fixed directions, which replace the two fields above.
         interferer_elevation: Their elevation.
         interferer_db: The power of each over the wanted source's.
-        interferer_gains_db: One number per interferer, added to ``interferer_db``.
+        inr_db: The power of each over the noise at one sensor. If given, it replaces ``interferer_db``, and
+            ``snr_db`` changes the wanted source alone.
+        interferer_gains_db: One number per interferer, added to ``interferer_db`` or ``inr_db``.
         interferer_modulation: As ``modulation``.
+        interferer_duty: The share of the time that each is on. Its power is that during a burst, and SINR
+            counts that power times this share.
+        burst_length: In snapshots. Adjusted so that a trial holds a whole number of bursts, at least one.
         late_interferers: How many of the interferers, counted from the last, are silent at first.
         onset: The number of snapshots that they stay silent for.
         pointing_error: Presumed minus true azimuth.
@@ -43,7 +52,12 @@ class Description:
         scatter_db: Their total power over the direct path's.
         noise_spread_db: Standard deviation of the sensors' noise powers.
         carrier_offset: Of each source, in cycles per snapshot. Carrier phases are always random.
-        samples_per_symbol: Of shaped and FM sources.
+        samples_per_symbol: Of shaped, matched and FM sources.
+        timing_offset: How far the first snapshot of such a source lies after a symbol's centre, in symbols.
+            By default it lies anywhere.
+        roll_off: The excess bandwidth of their pulses, from 0.1 to 1.
+        subcarriers: The length of an OFDM source's transform, in snapshots. 13 in 16 are used, and a cyclic
+            prefix adds a quarter.
         unit_norm: Scale steering vectors to unit norm, so that ``snr_db`` is that of the whole array.
     """
 
@@ -52,13 +66,17 @@ class Description:
     elevation: Range = 0.0
     snr_db: Range = 0.0
     modulation: str | tuple[str, ...] = "bpsk"
+    duty: Range = 1.0
     interferers: int | tuple[int, int] = 9
     interferer_offset: Range = (5.0, 70.0)
     interferer_azimuths: tuple[float, ...] | None = None
     interferer_elevation: Range = 0.0
     interferer_db: Range = 0.0
+    inr_db: Range | None = None
     interferer_gains_db: tuple[float, ...] | None = None
     interferer_modulation: str | tuple[str, ...] = "bpsk"
+    interferer_duty: Range = 1.0
+    burst_length: Range = 100.0
     late_interferers: int = 0
     onset: int = 0
     pointing_error: Range = 0.0
@@ -72,6 +90,9 @@ class Description:
     noise_spread_db: float = 0.0
     carrier_offset: Range = 0.0
     samples_per_symbol: Range = 4.0
+    timing_offset: Range | None = None
+    roll_off: float = 0.35
+    subcarriers: int = 64
     unit_norm: bool = False
 
     @property
@@ -88,15 +109,23 @@ class Description:
     def __post_init__(self) -> None:
         if not isinstance(self.array, Array):
             raise TypeError(f"array must be an array such as torchbeam.ULA(8), found {self.array!r}")
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, _plain(value))
         if not isinstance(self.unit_norm, bool):
             raise TypeError(f"unit_norm must be True or False, found {self.unit_norm!r}")
-        for name, value in vars(self).items():
-            if isinstance(value, Iterable) and not isinstance(value, str):  # A list, from a config say.
-                object.__setattr__(self, name, tuple(value.tolist() if hasattr(value, "tolist") else value))
         for name in ("azimuth", "elevation", "interferer_elevation", "interferer_offset", "pointing_error"):
             self._check_range(name, check_number)
         for name in ("snr_db", "interferer_db", "scatter_db"):
             self._check_range(name, check_number, minimum=-200, maximum=200)
+        if self.inr_db is not None:
+            self._check_range("inr_db", check_number, minimum=-200, maximum=200)
+        if self.timing_offset is not None:
+            self._check_range("timing_offset", check_number, minimum=-1, maximum=1)
+        for name in ("duty", "interferer_duty"):
+            self._check_range(name, check_number, above=0, maximum=1)
+        self._check_range("burst_length", check_number, minimum=1)
+        check_number("roll_off", self.roll_off, minimum=0.1, maximum=1)
+        check_integer("subcarriers", self.subcarriers, minimum=8)
         self._check_range("carrier_offset", check_number, minimum=-0.5, maximum=0.5)
         self._check_range("samples_per_symbol", check_number, minimum=1)
         self._check_range("interferers", check_integer, minimum=0)
@@ -133,3 +162,9 @@ class Description:
             raise ValueError(
                 f"late_interferers must be at most the {most} interferers, found {self.late_interferers}"
             )
+
+
+def _plain(value: object) -> object:
+    """Tensors, NumPy values and a config's lists as Python's numbers and tuples, which compare and hash."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_plain, value)) if isinstance(value, Iterable) and not isinstance(value, str) else value

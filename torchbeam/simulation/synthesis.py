@@ -4,10 +4,11 @@ import torch
 from torch import Tensor
 
 from ..arrays import plane_wave
+from .bursts import gate
 from .description import Description
 from .streams import Streams, turn
 from .trials import Trials
-from .waveforms import waveform
+from .waveforms import Format, waveform
 
 _GEOMETRY_GROUP = 32
 _SAMPLES_PER_GROUP = 1 << 18
@@ -36,13 +37,18 @@ def synthesise(
     look = azimuths[:, 0] + geometry.uniform(bounds=scene.pointing_error)
     positions = scene.array.positions.to(look)
     norm = sensors**-0.5 if scene.unit_norm else 1.0
-    noise_db = scene.noise_spread_db * geometry.normal(sensors) - geometry.uniform(1, bounds=scene.snr_db)
-    amplitudes = norm * _amplitudes(scene, geometry)
+    noise_db = scene.noise_spread_db * geometry.normal(sensors)
+    snr_db = geometry.uniform(1, bounds=scene.snr_db)
+    noise_db = noise_db - snr_db
+    amplitudes = norm * _amplitudes(scene, geometry, snr_db)
     carriers = geometry.phasor(scene.sources, 1)
     offsets = geometry.uniform(scene.sources, 1, bounds=scene.carrier_offset)
     responses = amplitudes[..., None] * _responses(scene, geometry, positions, azimuths, elevations)
 
     late = scene.sources - scene.late_interferers
+    duty = None
+    if scene.duty != 1 or scene.interferer_duty != 1:
+        duty = _duty(scene, Streams(f"duty {seed}", split, trials, _GEOMETRY_GROUP, dtype.to_real(), device))
 
     x = responses.new_empty(len(trials), snapshots, sensors)
     signal = responses.new_empty(len(trials), snapshots)
@@ -56,9 +62,14 @@ def synthesise(
         if scene.carrier_offset != 0:
             cycles = offsets[rows].double() * torch.arange(snapshots, device=device)
             signals *= turn(cycles.frac().to(offsets))
+        if duty is not None:
+            bursts = Streams(f"bursts {seed}", split, piece, group, dtype.to_real(), device)
+            signals *= gate(bursts, duty[rows], scene.burst_length, snapshots)
         signals[:, late:, : scene.onset] = 0
         x[rows].baddbmm_(signals.mT, carriers[rows] * responses[rows])
         signal[rows] = carriers[rows, 0] * signals[:, 0]
+    if duty is not None:  # SINR counts an interferer's mean power.
+        responses[:, 1:] *= duty[:, 1:].sqrt()
 
     return Trials(
         x=x,
@@ -101,10 +112,19 @@ def _directions(scene: Description, streams: Streams) -> tuple[Tensor, Tensor]:
     return torch.cat([wanted, azimuths], -1), torch.cat(elevations, -1)
 
 
-def _amplitudes(scene: Description, streams: Streams) -> Tensor:
+def _duty(scene: Description, streams: Streams) -> Tensor:
+    """The share of the time that each source is on, (trials, sources, 1)."""
+    wanted = streams.uniform(1, 1, bounds=scene.duty)
+    return torch.cat([wanted, streams.uniform(scene.sources - 1, 1, bounds=scene.interferer_duty)], 1)
+
+
+def _amplitudes(scene: Description, streams: Streams, snr_db: Tensor) -> Tensor:
     """(trials, sources): 1 for the wanted source, 0 for an interferer that the trial does not have."""
     least, most = scene.interferer_counts
-    decibels = streams.uniform(most, bounds=scene.interferer_db)
+    if scene.inr_db is None:
+        decibels = streams.uniform(most, bounds=scene.interferer_db)
+    else:
+        decibels = streams.uniform(most, bounds=scene.inr_db) - snr_db
     if scene.interferer_gains_db is not None:
         decibels = decibels + decibels.new_tensor(scene.interferer_gains_db)
     present = torch.arange(most, device=streams.device) < least + streams.integers(1, count=most - least + 1)
@@ -133,13 +153,14 @@ def _responses(
 
 def _signals(scene: Description, streams: Streams, snapshots: int) -> Tensor:
     """Every source's waveform, (trials, sources, snapshots)."""
+    form = Format(scene.samples_per_symbol, scene.timing_offset, scene.roll_off, scene.subcarriers)
 
     def draw(modulations: str | tuple[str, ...], sources: int) -> Tensor:
         first, *others = [modulations] if isinstance(modulations, str) else modulations
-        signals = waveform(first, streams, sources, snapshots, scene.samples_per_symbol)
+        signals = waveform(first, streams, sources, snapshots, form)
         choice = streams.integers(sources, 1, count=1 + len(others))
         for index, modulation in enumerate(others, start=1):
-            other = waveform(modulation, streams, sources, snapshots, scene.samples_per_symbol)
+            other = waveform(modulation, streams, sources, snapshots, form)
             signals = torch.where(choice == index, other, signals)
         return signals
 

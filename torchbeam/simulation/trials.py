@@ -14,9 +14,10 @@ class Trials:
         x: Snapshots, (trials, snapshots, sensors).
         a: The presumed steering vector, (trials, sensors).
         look: The presumed azimuth in degrees, (trials,).
-        signal: The wanted waveform, (trials, snapshots).
+        signal: The wanted waveform, (trials, snapshots). It is exactly zero between bursts.
         responses: Each source's true array response times its amplitude, (trials, sources, sensors). It is
-            zero for a source that a trial does not have.
+            zero for a source that a trial does not have. The wanted source's amplitude is that during its
+            bursts, and an interferer's is the root of its mean power, gaps included.
         azimuths: Each source's true azimuth in degrees, (trials, sources).
         onsets: How many snapshots pass before each source appears, (trials, sources).
         noise_power: Of each sensor, (trials, sensors).

@@ -3,46 +3,74 @@
 import functools
 import math
 import re
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from .streams import Streams, turn
 
-_ROLL_OFF = 0.35
 _WORD_BITS = 8
 _SPAN = 8  # Symbols that a shaped pulse covers.
 _RESOLUTION = 256  # Points per symbol in the pulse's table.
 _FM_DEVIATION = 0.25  # Root-mean-square, in cycles per symbol.
+_OCCUPIED = 52 / 64  # The share of OFDM subcarriers in use, as in IEEE 802.11a.
+
+
+@dataclass(frozen=True)
+class Format:
+    """The fields of a scene that say how symbols become samples."""
+
+    samples_per_symbol: float | tuple[float, float]
+    timing_offset: float | tuple[float, float] | None
+    roll_off: float
+    subcarriers: int
 
 
 def check_modulation(name: str, modulation: str) -> None:
     """Refuse a modulation that :func:`waveform` does not know."""
-    known = r"fm|(shaped-)?(bpsk|qpsk|([2-9]|[1-9]\d{1,2})psk|16qam|gaussian)"
+    known = r"fm|ofdm|(shaped-|matched-|ofdm-)?(bpsk|qpsk|([2-9]|[1-9]\d{1,2})psk|(16|64|256)qam|gaussian)"
     if not isinstance(modulation, str) or not re.fullmatch(known, modulation):
         raise ValueError(
-            f"{name} must be 'bpsk', 'qpsk', M-PSK such as '8psk', '16qam', 'gaussian', one of those after "
-            f"'shaped-', or 'fm'; found {modulation!r}"
+            f"{name} must be 'bpsk', 'qpsk', M-PSK such as '8psk', '16qam', '64qam', '256qam', 'gaussian', "
+            f"one of those after 'shaped-', 'matched-' or 'ofdm-', 'ofdm' or 'fm'; found {modulation!r}"
         )
 
 
-def waveform(
-    modulation: str,
-    streams: Streams,
-    sources: int,
-    snapshots: int,
-    samples_per_symbol: float | tuple[float, float],
-) -> Tensor:
+def waveform(modulation: str, streams: Streams, sources: int, snapshots: int, form: Format) -> Tensor:
     """Independent signals, (trials, sources, snapshots). Plain modulations have one snapshot a symbol."""
-    if modulation != "fm" and not modulation.startswith("shaped-"):
-        return _symbols(modulation, streams, sources, snapshots)
-    rate = 1 / streams.uniform(sources, 1, bounds=samples_per_symbol)
-    time = streams.uniform(sources, 1) + rate * torch.arange(snapshots, device=streams.device)
+    kind, _, alphabet = {"ofdm": "ofdm-qpsk", "fm": "fm-"}.get(modulation, modulation).rpartition("-")
+    if not kind:
+        return _symbols(alphabet, streams, sources, snapshots)
+    if kind == "ofdm":
+        return _ofdm(alphabet, streams, sources, snapshots, form.subcarriers)
+    rate = 1 / streams.uniform(sources, 1, bounds=form.samples_per_symbol)
+    start = streams.uniform(
+        sources, 1, bounds=(0.0, 1.0) if form.timing_offset is None else form.timing_offset
+    )
+    time = start % 1 + rate * torch.arange(snapshots, device=streams.device)
+    pulse = _pulse(form.roll_off, kind == "matched").to(time)
     count = snapshots + _SPAN + 1
-    if modulation == "fm":
-        message = _shape(streams.normal(sources, count), time)
+    if kind == "fm":
+        message = _shape(streams.normal(sources, count), time, pulse)
         return turn((_FM_DEVIATION * rate * message).cumsum(-1))
-    return _shape(_symbols(modulation.removeprefix("shaped-"), streams, sources, count), time)
+    signal = _shape(_symbols(alphabet, streams, sources, count), time, pulse)
+    if kind == "shaped" and form.timing_offset is None:
+        return signal
+    # Samples that keep to one phase of the symbol would be stronger or weaker than the pulse's mean.
+    return signal * pulse.square().sum(0).take(_phase(time)).mean(-1, keepdim=True).rsqrt()
+
+
+def _ofdm(alphabet: str, streams: Streams, sources: int, snapshots: int, size: int) -> Tensor:
+    """Symbols with a cyclic prefix of a quarter, an empty centre and empty edges, met at a random moment."""
+    side, prefix = round(_OCCUPIED * size / 2), size // 4
+    count = snapshots // (size + prefix) + 2
+    values = _symbols(alphabet, streams, sources, count * 2 * side).unflatten(-1, (count, 2 * side))
+    spectrum = values.new_zeros(*values.shape[:-1], size)
+    spectrum[..., 1 : side + 1], spectrum[..., -side:] = values[..., :side], values[..., side:]
+    body = torch.fft.ifft(spectrum, norm="forward") / (2 * side) ** 0.5 if sources else spectrum
+    time = streams.integers(sources, 1, count=size + prefix) + torch.arange(snapshots, device=streams.device)
+    return torch.cat([body[..., -prefix:], body], -1).flatten(-2).gather(-1, time)
 
 
 def _symbols(modulation: str, streams: Streams, sources: int, count: int) -> Tensor:
@@ -56,8 +84,10 @@ def _symbols(modulation: str, streams: Streams, sources: int, count: int) -> Ten
 @functools.cache
 def _words(modulation: str) -> Tensor:
     """Every run of a few symbols, (words, symbols), so that one random number gives several."""
-    if modulation == "16qam":
-        levels = torch.tensor([-3, -1, 1, 3], dtype=torch.float64, device="cpu") / 10**0.5
+    if modulation.endswith("qam"):
+        side = math.isqrt(int(modulation.removesuffix("qam")))
+        levels = torch.arange(1 - side, side, 2, dtype=torch.float64, device="cpu")
+        levels = levels / (2 * (side**2 - 1) / 3) ** 0.5
         points = torch.view_as_complex(torch.cartesian_prod(levels, levels))
     else:
         order = {"bpsk": 2, "qpsk": 4}.get(modulation) or int(modulation.removesuffix("psk"))
@@ -66,23 +96,29 @@ def _words(modulation: str) -> Tensor:
     return torch.cartesian_prod(*[points] * length).view(-1, length)
 
 
-def _shape(symbols: Tensor, time: Tensor) -> Tensor:
-    """Sum a root-raised-cosine pulse for each symbol at ``time``, counted in symbols."""
-    pulse = _pulse().to(time)
-    first, phase = time.long(), (time.frac() * _RESOLUTION).long()
+def _phase(time: Tensor) -> Tensor:
+    return (time.frac() * _RESOLUTION).long()
+
+
+def _shape(symbols: Tensor, time: Tensor, pulse: Tensor) -> Tensor:
+    """Sum a pulse for each symbol at ``time``, counted in symbols."""
+    first, phase = time.long(), _phase(time)
     signal = symbols.new_zeros(time.shape)
     for tap in range(_SPAN):
         signal += symbols[..., tap:].gather(-1, first) * pulse[_SPAN - 1 - tap].take(phase)
     return signal
 
 
-@functools.cache
-def _pulse() -> Tensor:
-    """The pulse as (symbol, phase), from its spectrum: the closed form has removable singularities."""
+@functools.lru_cache(maxsize=64)
+def _pulse(roll_off: float, matched: bool) -> Tensor:
+    """A root-raised cosine, or after its matched filter a raised cosine, as (symbol, phase).
+
+    It is made from its spectrum, since the closed form has removable singularities.
+    """
     frequency = (torch.arange(512, dtype=torch.float64, device="cpu") + 0.5) / 512
-    spectrum = (torch.pi / 2 * ((frequency - (1 - _ROLL_OFF) / 2) / _ROLL_OFF).clamp(0, 1)).cos()
+    spectrum = (torch.pi / 2 * ((frequency - (1 - roll_off) / 2) / roll_off).clamp(0, 1)).cos()
     time = (
         torch.arange(_SPAN * _RESOLUTION, dtype=torch.float64, device="cpu") + 0.5
     ) / _RESOLUTION - _SPAN / 2
-    pulse = (2 * torch.pi * time[:, None] * frequency).cos() @ spectrum
+    pulse = (2 * torch.pi * time[:, None] * frequency).cos() @ (spectrum.square() if matched else spectrum)
     return (pulse / (pulse.square().sum() / _RESOLUTION).sqrt()).view(_SPAN, _RESOLUTION)
