@@ -8,7 +8,6 @@ from torch.nn.functional import pad
 
 import torchbeam as tb
 from torchbeam.checks import check_integer
-from torchbeam.simulation.scene import NAMED
 
 from .distortion import distort
 from .random_scenes import log_uniform, random_scene
@@ -16,6 +15,7 @@ from .random_scenes import log_uniform, random_scene
 # Ranges of the sensor count, and how often each is drawn.
 _SENSORS = {(1.5, 4.5): 1, (3.5, 24): 6, (3.5, 128.5): 10, (90, 128.5): 1.5}
 _SCENES_PER_BATCH = 4
+_NAMED = ("paper", "paper-mismatch", "jammed", "uncalibrated", "high-snr")
 _NAMED_SHARE = 0.03
 
 
@@ -51,7 +51,7 @@ class Wide:
     def __call__(self, rng: Random) -> tuple[Blend, int, int]:
         snapshots = round(log_uniform(rng, 16, 4000))
         if rng.random() < _NAMED_SHARE:
-            scenes, snapshots = [tb.Scene.named(name) for name in NAMED], round(log_uniform(rng, 20, 600))
+            scenes, snapshots = [tb.Scene.named(name) for name in _NAMED], round(log_uniform(rng, 20, 600))
         else:
             sensors = round(log_uniform(rng, *rng.choices(list(_SENSORS), list(_SENSORS.values()))[0]))
             scenes = [random_scene(rng, sensors) for _ in range(_SCENES_PER_BATCH)]
