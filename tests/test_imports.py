@@ -12,6 +12,7 @@ HEAVY = {
     "omegaconf",
     "scipy",
     "sigmf",
+    "soundfile",
     "tensorboard",
 }
 
