@@ -23,6 +23,7 @@ from torch import nn
 from yaml import YAMLError
 
 import torchbeam as tb
+from torchbeam.beamformers.catalogue import check_name
 from torchbeam.checks import check_choice
 
 Spec = str | Mapping[str, Any]
@@ -134,7 +135,8 @@ def names(group: str) -> dict[str, Path]:
 def read(group: str, name: str) -> DictConfig:
     """The contents of ``<group>/<name>.yaml``."""
     known = names(group)
-    config = OmegaConf.load(known[check_choice(group, name, sorted(known))])
+    check = check_name if group == "beamformer" else check_choice
+    config = OmegaConf.load(known[check("method" if group == "beamformer" else group, name, sorted(known))])
     if not isinstance(config, DictConfig):
         raise ValueError(f"{known[name]} must hold `key: value` lines, found a list")
     if "defaults" in config:  # It builds on other files, which takes Hydra's slower composition.
