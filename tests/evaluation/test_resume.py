@@ -1,7 +1,6 @@
 """Interrupted, extended and sharded runs give what one plain run gives, and never harm another's files."""
 
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,8 +15,6 @@ import torchbeam as tb
 from tests.support import needs_cuda
 from torchbeam.comparison.state import State
 from torchbeam.train.evaluation.runner import split
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def contents(folder):
@@ -86,15 +83,15 @@ def test_a_run_that_finished_no_batch_does_not_block_its_folder(evaluate):
     assert np.load(evaluate() / "sinr.npy").shape == (12, 8)
 
 
-def test_format_1_of_the_state_is_read_and_a_newer_one_refused(tmp_path):
-    state = State(shutil.copytree(FIXTURES / "state-1", tmp_path / "state"), {"seed": 0})
-    assert state.missing(5) == [range(2, 5)]
-    sinr, seconds = state.collect(2, 3)
-    assert sinr.tolist() == [[0, 1, 2], [3, 4, 5]]
-    assert seconds.tolist() == [0, 1, 2]
-    (state.folder / "run.json").write_text('{"format_version": 2}')
-    with pytest.raises(ValueError, match=r"format 2 .* upgrade"):
-        state.missing(5)
+def test_a_newer_state_is_refused(evaluate):
+    (evaluate() / "state/run.json").write_text('{"format_version": 3}')
+    with pytest.raises(SystemExit, match=r"format 3 .* upgrade"):
+        evaluate()
+
+
+def test_a_run_may_gain_methods(evaluate):
+    evaluate("methods=ccm-avf", "trials=5", output="grown")
+    assert_same_scores(evaluate(output="grown"), evaluate())
 
 
 @given(st.sets(st.integers(0, 200)), st.integers(1, 50), st.integers(1, 8))

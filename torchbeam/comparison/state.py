@@ -1,21 +1,24 @@
 """The finished batches of a run, on disk, from which an interrupted one goes on."""
 
-import hashlib
 import json
 import re
-from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
-import torch
 
 from ..files import atomically, check_version, write_text
-from .points import Plan
+from .identity import ROWS, Identity
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+class Task(NamedTuple):
+    """Trials to run, for the plan's points with these indices."""
+
+    batch: range
+    columns: tuple[int, ...]
 
 
 class Piece(NamedTuple):
@@ -26,94 +29,90 @@ class Piece(NamedTuple):
     seconds: np.ndarray
 
 
-def identify(plan: Plan, seed: int, device: torch.device) -> dict[str, object]:
-    """All that decides the scores, and nothing that may change on resuming (trials, batches, processes)."""
-    scenes = [
-        {**vars(scene), "array": scene.array.positions.tolist()}
-        for scene in dict.fromkeys(job.scene for job in plan.jobs)
-    ]
-    models = hashlib.sha256()
-    for model in dict.fromkeys(job.model for job in plan.jobs):
-        models.update(type(model).__name__.encode())
-        for value in model.state_dict().values() if model is not None else ():
-            if isinstance(value, torch.Tensor):
-                models.update(value.cpu().resolve_conj().flatten().view(torch.uint8).numpy().tobytes())
-    return {
-        "release of torchbeam": version("torchbeam"),
-        "seed": seed,
-        "device": device.type,
-        "scenes": _digest(scenes),
-        "methods, settings or sweeps": _digest([asdict(point) for point in plan.points]),
-        "models": models.hexdigest(),
-    }
-
-
-@dataclass(frozen=True)
 class State:
-    """A folder with ``run.json``, which identifies the run, and ``<first>-<stop>.npz`` for each batch."""
+    """A folder with ``run.json``, which identifies the run, and ``<first>-<stop>.npz`` for each batch.
 
-    folder: Path
-    identity: dict[str, object]
+    ``run.json`` lists the rows in the order in which they joined the run, and a batch holds the first so many
+    of them. A run may therefore gain rows, but never lose or change one.
 
-    def missing(self, trials: int) -> list[range]:
-        """The trials still to run. Refuses a folder that holds another run's."""
-        self._check()
-        gaps, start = [], 0
-        for batch in [*self._batches(trials), range(trials, trials)]:
+    Raises:
+        ValueError: If the folder holds another run's batches.
+    """
+
+    def __init__(self, folder: Path, identity: Identity) -> None:
+        self.folder, self.identity = folder, identity
+        stored = self._stored_rows() if any(folder.glob("*.npz")) else []
+        self._rows = list(dict.fromkeys([*stored, *identity.rows]))
+        index = {name: column for column, name in enumerate(identity.rows)}
+        self._columns = tuple(index[name] for name in self._rows)
+
+    def missing(self, trials: int) -> tuple[list[Task], list[Task]]:
+        """The gaps between the batches, and the batches that lack some rows."""
+        gaps, start, batches = [], 0, self._batches(trials)
+        for batch in [*batches, range(trials, trials)]:
             if batch.start > start:
-                gaps.append(range(start, batch.start))
+                gaps.append(Task(range(start, batch.start), self._columns))
             start = max(start, batch.stop)
-        return gaps
-
-    def exists(self) -> bool:
-        """Whether any run has begun here."""
-        return (self.folder / "run.json").exists()
+        partial = [Task(batch, self._columns[len(self._read(batch).seconds) :]) for batch in batches]
+        return gaps, [task for task in partial if task.columns]
 
     def begin(self) -> None:
         """Claim the folder for this run."""
-        self._check()
-        manifest = {"format_version": FORMAT_VERSION, **self.identity}
-        write_text(self.folder / "run.json", json.dumps(manifest, indent=2))
+        rows = {name: self.identity.rows[name] for name in self._rows}
+        manifest = {"format_version": FORMAT_VERSION, **self.identity.common, "rows": rows}
+        write_text(self.folder / "run.json", json.dumps(manifest, indent=1))
 
     def save(self, piece: Piece) -> None:
-        """Keep a finished batch."""
-        self._check(claimed=True)
+        """Keep a finished task."""
+        if self._stored_rows() != self._rows:
+            raise ValueError(f"another run has taken over {self.folder}; give each its own folder")
+        arrays = {name: getattr(piece, name) for name in Piece._fields[1:]}
+        if len(piece.seconds) < len(self._rows):
+            earlier = self._read(piece.batch)
+            arrays = {name: np.concatenate([getattr(earlier, name), new], -1) for name, new in arrays.items()}
         with atomically(self._path(piece.batch)) as file:
-            np.savez(file, sinr=piece.sinr, seconds=piece.seconds)
+            np.savez(file, **arrays)
 
-    def collect(self, trials: int, points: int) -> tuple[np.ndarray, np.ndarray]:
+    def collect(self, trials: int) -> tuple[np.ndarray, np.ndarray]:
         """The SINR of the first ``trials``, (trials, points), and each point's seconds per trial."""
-        if gaps := self.missing(trials):
-            raise ValueError(
-                f"{self.folder} lacks trials from {gaps[0].start} on; run the same command again"
-            )
-        sinr, seconds, timed = np.empty((trials, points), np.float32), np.zeros(points), 0
+        if lacking := [task for tasks in self.missing(trials) for task in tasks]:
+            raise ValueError(f"{self.folder} lacks trials from {lacking[0].batch.start} on; run it again")
+        sinr, seconds, timed = np.empty((trials, len(self._rows)), np.float32), np.zeros(len(self._rows)), 0
+        order = np.argsort(self._columns)
         for batch in self._batches(trials):
-            try:
-                with self._path(batch).open("rb") as file, np.load(file) as piece:
-                    sinr[batch.start : batch.stop] = piece["sinr"][: trials - batch.start]
-                    seconds, timed = seconds + piece["seconds"], timed + len(batch)
-            except (BadZipFile, EOFError, KeyError, ValueError) as error:
-                raise ValueError(
-                    f"{self._path(batch)} is damaged; delete it and run again to redo it"
-                ) from error
+            piece = self._read(batch)
+            sinr[batch.start : batch.stop] = piece.sinr[: trials - batch.start, order]
+            seconds, timed = seconds + piece.seconds[order], timed + len(batch)
         return sinr, seconds / timed
 
-    def _check(self, claimed: bool = False) -> None:
-        """Refuse another run's folder. One without batches is free, unless this run has ``claimed`` it."""
-        if not claimed and not any(self.folder.glob("*.npz")):
-            return
-        path = self.folder / "run.json"
+    def _stored_rows(self) -> list[str]:
+        """The rows of the run in the folder, if this run has them all."""
+        path, identity = self.folder / "run.json", self.identity
         try:
-            manifest = json.loads(path.read_bytes())
+            manifest: dict[str, Any] = json.loads(path.read_bytes())
         except (FileNotFoundError, ValueError):
-            raise ValueError(f"{path} is missing or damaged; choose another output") from None
-        check_version(path, manifest, FORMAT_VERSION)
-        if changed := [key for key, value in self.identity.items() if manifest.get(key) != value]:
+            raise ValueError(f"{path} is missing or damaged; choose another folder") from None
+        if isinstance(manifest, dict) and manifest.get("format_version") == 1:
+            rows, changed = identity.format_1_rows, _differences(manifest, identity.format_1)
+        else:
+            check_version(path, manifest, FORMAT_VERSION)
+            rows, changed = list(manifest.get("rows", ())), _differences(manifest, identity.common)
+            for name in rows:
+                ours = identity.rows.get(name)
+                changed += _differences(manifest["rows"][name], ours) if ours else [ROWS]
+        if changed:
             raise ValueError(
-                f"{self.folder.parent} holds a run that differs in its {'; '.join(changed)}. "
-                "Repeat that run's options to go on with it, or choose another output"
+                f"{self.folder} holds a run that differs in its {'; '.join(dict.fromkeys(changed))}. "
+                "Repeat that run's options to go on with it, or choose another folder"
             )
+        return rows
+
+    def _read(self, batch: range) -> Piece:
+        try:
+            with self._path(batch).open("rb") as file, np.load(file) as arrays:
+                return Piece(batch, arrays["sinr"], arrays["seconds"])
+        except (BadZipFile, EOFError, KeyError, ValueError) as error:
+            raise ValueError(f"{self._path(batch)} is damaged; delete it and run again to redo it") from error
 
     def _batches(self, trials: int) -> list[range]:
         matches = (re.fullmatch(r"(\d+)-(\d+)", path.stem) for path in self.folder.glob("*.npz"))
@@ -124,5 +123,5 @@ class State:
         return self.folder / f"{batch.start}-{batch.stop}.npz"
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+def _differences(stored: dict[str, Any], ours: dict[str, Any]) -> list[str]:
+    return [key for key, value in ours.items() if stored.get(key) != value]

@@ -5,10 +5,11 @@ import sys
 from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig
 
+from torchbeam.comparison.identity import identify
 from torchbeam.comparison.points import Plan
 from torchbeam.comparison.scoring import Scorer
 from torchbeam.comparison.shards import choose_device, join
-from torchbeam.comparison.state import State, identify
+from torchbeam.comparison.state import State
 
 from ..config import run
 from ..output import output_folder, refuse_foreign, write_config
@@ -35,7 +36,7 @@ def _evaluate(config: DictConfig) -> None:
             with join() as shard:
                 batches = schedule(options, plan, scorer, state, shard)
                 if shard.rank == 0:
-                    refuse_foreign(folder, () if state.exists() else _WRITTEN)
+                    refuse_foreign(folder, () if (folder / "state/run.json").exists() else _WRITTEN)
                     state.begin()
                     write_config(folder, config)
                     _mention_untuned(plan)
@@ -43,9 +44,9 @@ def _evaluate(config: DictConfig) -> None:
             if shard.rank == 0:
                 from .report import report  # Matplotlib and TensorBoard take seconds to load.
 
-                report(folder, list(plan.points), *state.collect(options.trials, len(plan.points)))
+                report(folder, list(plan.points), *state.collect(options.trials))
         except KeyboardInterrupt:
-            if state.exists():
+            if (folder / "state/run.json").exists():
                 say("Interrupted. Finished batches are kept; to go on:")
                 say("  " + _resume_command(str(options.output)))
             sys.exit(INTERRUPTED)

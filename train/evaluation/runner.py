@@ -7,32 +7,37 @@ import numpy as np
 from torchbeam.comparison.points import Plan
 from torchbeam.comparison.scoring import Scorer
 from torchbeam.comparison.shards import Shard
-from torchbeam.comparison.state import Piece, State
+from torchbeam.comparison.state import Piece, State, Task
 
 from ..terminal import progress_bar, say
 from .memory import batch_size
 from .settings import Evaluation
 
 
-def schedule(options: Evaluation, plan: Plan, scorer: Scorer, state: State, shard: Shard) -> list[range]:
+def schedule(options: Evaluation, plan: Plan, scorer: Scorer, state: State, shard: Shard) -> list[Task]:
     """The batches that ``state`` lacks, the same in every process. Refuses a run that would not fit."""
     leads = shard.rank == 0
     size = batch_size(options, plan.jobs, len(plan.points), scorer.device)
     identities, sizes, gaps = zip(
-        *shard.gather((state.identity, size, state.missing(options.trials) if leads else [])), strict=True
+        *shard.gather((state.identity, size, state.missing(options.trials) if leads else ())), strict=True
     )
     if any(identity != state.identity for identity in identities):
         raise ValueError(
             "the processes differ in their configs, model files or kind of device; make them the same"
         )
-    return split(gaps[0], min(sizes), shard.count)
+    fresh, partial = gaps[0]
+    batches = split([gap.batch for gap in fresh], min(sizes), shard.count)
+    return [*partial, *(Task(batch, fresh[0].columns) for batch in batches)]
 
 
 def run_trials(
-    batches: list[range], trials: int, plan: Plan, scorer: Scorer, state: State, shard: Shard
+    batches: list[Task], trials: int, plan: Plan, scorer: Scorer, state: State, shard: Shard
 ) -> None:
     """Score ``batches``, which bring ``state`` up to ``trials`` trials."""
-    leads, done = shard.rank == 0, trials - sum(map(len, batches))
+    leads, done = (
+        shard.rank == 0,
+        trials - sum(len(t.batch) for t in batches if len(t.columns) == len(plan.points)),
+    )
     if leads and done:
         say(f"Resuming: {done:,} of {trials:,} trials are done.")
     if not batches:
@@ -43,7 +48,7 @@ def run_trials(
     ):
         for start in range(0, len(batches), shard.count):
             together = batches[start : start + shard.count]
-            share = sum(map(len, together)) / len(plan.jobs)
+            share = sum(len(task.batch) for task in together) / len(plan.jobs)
             mine = together[shard.rank : shard.rank + 1]
             pieces = [_measure(plan, scorer, batch, bar, share) for batch in mine]
             for finished in shard.gather(pieces):
@@ -57,10 +62,9 @@ def split(gaps: Sequence[range], size: int, processes: int = 1) -> list[range]:
     return [gap[start : start + size] for gap in gaps for start in range(0, len(gap), size)]
 
 
-def _measure(
-    plan: Plan, scorer: Scorer, batch: range, advance: Callable[[float], None], share: float
-) -> Piece:
-    scores = {}
+def _measure(plan: Plan, scorer: Scorer, task: Task, advance: Callable[[float], None], share: float) -> Piece:
+    scores, everything = {}, list(plan.points.items())
+    plan, batch = Plan(dict(everything[column] for column in task.columns)), task.batch
     for job, score in scorer.scores(plan.jobs, batch):
         scores[job] = score
         advance(share)
