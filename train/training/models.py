@@ -40,7 +40,9 @@ def constructor_arguments(config: dict[str, Any]) -> dict[str, Any]:
 def _initialise(model: nn.Module, init: str) -> None:
     is_file = Path(init).suffix or Path(init).exists()
     stored = tb.load(init, trust=type(model)) if is_file else tb.pretrained(init)
+    # A model that extends the stored one keeps its own start for the parameters that it adds.
+    added = model.state_dict() if type(stored) in type(model).__mro__[1:] else {}
     try:
-        model.load_state_dict(stored.state_dict())
+        model.load_state_dict(added | stored.state_dict())
     except RuntimeError as error:
         raise ValueError(f"init={init} does not fit the model: {' '.join(str(error).split())}") from None

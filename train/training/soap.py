@@ -40,7 +40,8 @@ class SOAP(torch.optim.Optimizer):
         for group in self.param_groups:
             alike = defaultdict(list)  # Parameters of one shape are updated as one batch.
             for parameter in group["params"]:
-                alike[parameter.shape].append(parameter)
+                if parameter.requires_grad:
+                    alike[parameter.shape].append(parameter)
             for parameters in alike.values():
                 self._update(parameters, group)
         return loss

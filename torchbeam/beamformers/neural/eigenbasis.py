@@ -18,6 +18,7 @@ class Eigenbasis:
     that an eigensolver picks for it.
 
     Attributes:
+        eigenpairs: The covariance's ascending eigenvalues and its eigenvectors, all of them.
         powers: The eigenvalues over the largest. Like the rest, (..., directions).
         log_powers: The logarithm of the eigenvalues over delay-and-sum's output power.
         occupied: 1 for a direction that holds data and 0 otherwise.
@@ -28,7 +29,7 @@ class Eigenbasis:
 
     def __init__(self, x: Tensor, a: Tensor) -> None:
         self._x, (self.snapshots, self.sensors) = x, x.shape[-2:]
-        values, vectors = eigh(covariance(x))
+        self.eigenpairs = values, vectors = eigh(covariance(x))
         values, vectors = values[..., -self.snapshots :], vectors[..., -self.snapshots :]
         peak = nonzero(values[..., -1:])
         occupied = values > FLOOR * peak

@@ -33,10 +33,10 @@ def of_spectrum(basis: Eigenbasis) -> Tensor:
         pad(gaps, (1, 1)),
         pad(gaps, (0, 2)),
         2 * shares,
-        _log(shares),
-        _log(abs2(unit(basis.capon))),
+        log_share(shares),
+        log_share(abs2(unit(basis.capon))),
         above,
-        _log((1 - above).clamp(min=0), 1e-4),
+        log_share((1 - above).clamp(min=0), 1e-4),
         rank / count,
         2 / (rank + 1),
         basis.occupied,
@@ -64,7 +64,7 @@ def of_output(basis: Eigenbasis, y: Output, v: Tensor, start: Tensor) -> Tensor:
         abs2(inner(start, v)),
     ]
     joined = torch.cat(values, -1)
-    return torch.cat([joined, _log(joined, 1e-4)], -1)
+    return torch.cat([joined, log_share(joined, 1e-4)], -1)
 
 
 def of_directions(basis: Eigenbasis, v: Tensor, g: Tensor, move: Tensor, start: Tensor) -> Tensor:
@@ -94,5 +94,5 @@ def _sizes(basis: Eigenbasis) -> tuple[int, int]:
     return min(basis.sensors, 128), min(max(basis.snapshots, 16), 4000)
 
 
-def _log(share: Tensor, floor: float = _FLOOR) -> Tensor:
+def log_share(share: Tensor, floor: float = _FLOOR) -> Tensor:
     return (share + floor).log() / 3 + 1

@@ -7,7 +7,7 @@ from ...checks import TensorLike, check_integer
 from ...linalg import abs2, distortionless, inner, matched, normalise
 from ..base import Beamformer
 from .eigenbasis import Eigenbasis
-from .network import Layer, Start
+from .network import Iterate, Layer, Start
 
 _ORTHOGONAL = 1e-10
 
@@ -40,11 +40,20 @@ class NeuralCCMAVF(Beamformer):
 
     def _iterates(self, x: Tensor, a: Tensor, last: int) -> Tensor:
         basis = Eigenbasis(x, a)
+        v = torch.stack([each.v for each in self._unfold(basis)[-last:]], -2)
+        return finish(basis.weights(v), a[..., None, :])
+
+    def _unfold(self, basis: Eigenbasis) -> list[Iterate]:
+        """The start, and what each layer makes of it."""
         iterates = [self.start(basis)]
         for layer in self.steps:
             iterates.append(layer(basis, iterates[0].v, iterates[-1]))
-        w = normalise(basis.weights(torch.stack([each.v for each in iterates[-last:]], -2)))[0]
-        a = a[..., None, :]
-        # Data with nothing along a leaves nothing to adapt to, and delay-and-sum is the answer.
-        lost = abs2(inner(normalise(a)[0], w)) < _ORTHOGONAL
-        return distortionless(torch.where(lost, matched(a), w), a)
+        return iterates
+
+
+def finish(w: Tensor, a: Tensor) -> Tensor:
+    """``w``, of any scale, with wᴴa = 1."""
+    w = normalise(w)[0]
+    # Data with nothing along a leaves nothing to adapt to, and delay-and-sum is the answer.
+    lost = abs2(inner(normalise(a)[0], w)) < _ORTHOGONAL
+    return distortionless(torch.where(lost, matched(a), w), a)
