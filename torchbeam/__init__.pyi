@@ -17,6 +17,7 @@ from .beamformers.robust.lcmv import LCMV as LCMV
 from .beamformers.robust.reconstruction import CovarianceReconstruction as CovarianceReconstruction
 from .beamformers.robust.robust_capon import RobustCapon as RobustCapon
 from .beamformers.robust.shrinkage import ShrinkageSMI as ShrinkageSMI
+from .covariances import Covariance as Covariance
 from .directions.spectra import bartlett_spectrum as bartlett_spectrum
 from .directions.spectra import capon_spectrum as capon_spectrum
 from .directions.spectra import music_spectrum as music_spectrum

@@ -1,14 +1,16 @@
 """Checks on what users pass in. Each error names the argument, what was found and the fix."""
 
 import math
-import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import combinations
 from numbers import Integral, Real
 
 import numpy as np
 import torch
 from torch import Tensor
+
+from .readback import expect, on_host, readable
 
 TensorLike = Tensor | np.ndarray
 
@@ -47,11 +49,12 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, found {value!r}{hint}")
 
 
-def check_modulus(modulus: float | str) -> float | None:
-    """Return the target ν of the constant-modulus criterion, or None for ``"auto"``."""
+def check_modulus(modulus: float | str, words: Sequence[str] = ("auto",)) -> float | None:
+    """Return the target ν of the constant-modulus criterion, or None for one of ``words``."""
     if isinstance(modulus, str):
-        if modulus != "auto":
-            raise ValueError(f"modulus must be a positive number or 'auto', found {modulus!r}")
+        if modulus not in words:
+            choices = " or ".join(map(repr, words))
+            raise ValueError(f"modulus must be a positive number or {choices}, found {modulus!r}")
         return None
     return check_number("modulus", modulus, above=0)
 
@@ -129,63 +132,54 @@ def check_pair(x: TensorLike, vector: TensorLike, name: str = "a") -> tuple[Tens
 
 def check_broadcast(shapes: Mapping[str, Sequence[int]], fix: str) -> None:
     """Refuse named shapes that do not broadcast."""
-    try:
-        np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        found = " and ".join(f"{name} {tuple(shape)}" for name, shape in shapes.items())
-        raise ValueError(f"{found} do not broadcast; {fix}") from None
+    for one, other in combinations(shapes.values(), 2):
+        if any(m != n and m != 1 and n != 1 for m, n in zip(one[::-1], other[::-1], strict=False)):
+            found = " and ".join(f"{name} {tuple(shape)}" for name, shape in shapes.items())
+            raise ValueError(f"{found} do not broadcast; {fix}")
 
 
 def is_finite(value: Tensor) -> bool:
-    """Whether ``value`` is free of NaN and Inf. Tensors on the meta device hold no values, and pass."""
-    return value.is_meta or all(part.sum().isfinite() or part.isfinite().all() for part in _parts(value))
+    """Whether ``value`` is free of NaN and Inf, read at once. A tensor that cannot be read passes."""
+    return not readable(value) or all(
+        part.sum().isfinite() or part.isfinite().all() for part in _parts(value)
+    )
+
+
+def expect_finite(value: Tensor, otherwise: Callable[[], object]) -> None:
+    """:func:`expect` that ``value`` is free of NaN and Inf."""
+    if readable(value):
+        for part in _parts(value):  # A sum is quicker to test, but may overflow by itself.
+            expect(part.sum().isfinite(), lambda: is_finite(value) or otherwise())
 
 
 def check_finite(name: str, value: Tensor) -> None:
     """Refuse NaN and Inf, naming the first such entry."""
-    if not is_finite(value):
+
+    def refuse() -> None:
         index = tuple((~value.detach().isfinite()).nonzero()[0].tolist())
         raise ValueError(f"{name} holds NaN or Inf, first at index {index}; drop or repair those entries")
+
+    expect_finite(value, refuse)
 
 
 def check_steering(a: Tensor) -> None:
     """Refuse a steering vector for which wᴴa = 1 has no solution, or none that is safe from overflow."""
-    if a.is_meta:
+    if not readable(a):
         return
     # The constant-modulus criterion takes fourth powers of outputs that scale as 1 / a.
     peaks = torch.cat([part.abs().amax(-1).flatten() for part in _parts(a)])
     limit = torch.finfo(a.dtype).max ** (1 / 8)
-    if ((peaks > 1 / limit) & (peaks < limit)).all():
-        return
-    check_finite("a", a)
-    if (peaks == 0).any():
-        raise ValueError("a holds a steering vector of zeros; make one with array.steering(azimuth)")
-    raise ValueError(
-        f"each steering vector in a must peak between {1 / limit:.0e} and {limit:.0e} in {a.dtype}, found "
-        f"{float(peaks.min()):.0e} to {float(peaks.max()):.0e}; scale its entries to about 1"
-    )
 
-
-def check_level(x: Tensor, a: Tensor, modulus: float) -> None:
-    """Warn if a sample of the first recording puts the wanted signal's power far from ``modulus``."""
-    if x.is_meta or not x.numel() or not a.numel():
-        return
-    sample, look = (
-        value.detach().cpu().resolve_conj().numpy().astype(complex)
-        for value in (x[(0,) * (x.ndim - 2)][:: -(-x.shape[-2] // 64)], a[(0,) * (a.ndim - 1)])
-    )
-    with np.errstate(all="ignore"):  # NaN and Inf are reported elsewhere.
-        gain = np.sum(abs(look) ** 2)
-        everything = np.sum(abs(sample) ** 2) / len(sample) / gain
-        beam = np.mean(abs(sample @ look.conj() / gain) ** 2)
-    if 0 < everything < modulus / 5 or 10_000 * modulus < beam < math.inf:
-        warnings.warn(
-            f"modulus={modulus:g} should be the wanted signal's power, but x is far "
-            f"{'weaker' if everything < modulus else 'stronger'}; "
-            "scale x, set modulus, or pass modulus='auto'",
-            RuntimeWarning,
-            stacklevel=3,
+    def refuse() -> None:
+        check_finite("a", a)
+        if (peaks == 0).any():
+            raise ValueError("a holds a steering vector of zeros; make one with array.steering(azimuth)")
+        raise ValueError(
+            f"each steering vector in a must peak between {1 / limit:.0e} and {limit:.0e} in {a.dtype}, "
+            f"found {float(peaks.min()):.0e} to {float(peaks.max()):.0e}; scale its entries to about 1"
         )
+
+    expect((peaks > 1 / limit) & (peaks < limit), refuse)
 
 
 def _parts(value: Tensor) -> Sequence[Tensor]:
@@ -194,4 +188,4 @@ def _parts(value: Tensor) -> Sequence[Tensor]:
     Once woken, its other threads spin for milliseconds, on the cores that a fused kernel is about to need.
     """
     value, count = value.detach(), -(-value.numel() // (1 << 14))
-    return value.chunk(count) if value.is_cpu and value.ndim > 1 and 1 < count <= 16 else [value]
+    return value.chunk(count) if on_host(value) and value.ndim > 1 and 1 < count <= 16 else [value]

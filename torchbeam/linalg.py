@@ -4,12 +4,14 @@ Vectors are (..., sensors) and snapshots (..., snapshots, sensors); leading dime
 uses an absolute epsilon, and everything has a finite gradient at zero.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from .eigen import eigh as eigh
 from .kernels import dispatch
+from .readback import on_host
 
 
 def abs2(z: Tensor) -> Tensor:
@@ -36,8 +38,21 @@ def normalise(v: Tensor) -> tuple[Tensor, Tensor]:
     """v / ‖v‖ and ‖v‖, both 0 where v is. The squares are scaled, so that they cannot overflow."""
     peak = (v.real.abs() + v.imag.abs()).detach().amax(-1, keepdim=True)
     v = v * nonzero(peak).reciprocal()
-    norm = nonzero(energy(v)).sqrt()
-    return v * norm.reciprocal(), peak * norm
+    length = nonzero(energy(v)).sqrt()
+    return v * length.reciprocal(), peak * length
+
+
+def norm(v: Tensor) -> Tensor:
+    """‖v‖, shape (..., 1). The squares are summed in double precision, where single's cannot overflow."""
+    parts = torch.view_as_real(v)
+    wide = None if v.is_mps else torch.float64
+    return torch.linalg.vector_norm(parts, dim=(-2, -1), dtype=wide)[..., None].to(parts.dtype)
+
+
+def real_inner(u: Tensor, v: Tensor) -> Tensor:
+    """Re uᴴv, shape (..., 1), in one operation."""
+    u, v = (torch.view_as_real(each).flatten(-2) for each in (u, v))
+    return (u[..., None, :] @ v[..., None])[..., 0]
 
 
 def matched(a: Tensor) -> Tensor:
@@ -50,9 +65,23 @@ def distortionless(w: Tensor, a: Tensor) -> Tensor:
     return w / inner(a, w)
 
 
-def project(v: Tensor, a: Tensor) -> Tensor:
-    """The part of ``v`` that is orthogonal to ``a``."""
-    return v - inner(a, v) * matched(a)
+class Look(NamedTuple):
+    """A steering vector with what iterations derive from it, so that they derive it once."""
+
+    a: Tensor
+    conjugate: Tensor  # a*
+    w0: Tensor  # a / ‖a‖²
+    length: Tensor  # ‖w0‖, (..., 1)
+    gain: Tensor  # ‖a‖², (..., 1)
+
+    @staticmethod
+    def of(a: Tensor) -> "Look":
+        gain = energy(a)
+        return Look(a, a.conj().resolve_conj(), matched(a), gain.rsqrt(), gain)
+
+    def project(self, v: Tensor) -> Tensor:
+        """The part of ``v`` that is orthogonal to a."""
+        return torch.addcmul(v, (self.conjugate * v).sum(-1, keepdim=True), self.w0, value=-1)
 
 
 def matvec(matrix: Tensor, v: Tensor) -> Tensor:
@@ -87,6 +116,11 @@ def mean_power(matrix: Tensor) -> Tensor:
     return matrix.diagonal(dim1=-2, dim2=-1).real.mean(-1, keepdim=True)
 
 
+def relative(matrix: Tensor) -> Tensor:
+    """A covariance over its mean diagonal."""
+    return matrix * nonzero(mean_power(matrix)).reciprocal()[..., None]
+
+
 def add_diagonal(matrix: Tensor, level: Tensor) -> Tensor:
     """matrix + level · I, for ``level`` of shape (..., 1)."""
     return matrix + torch.diag_embed(level.expand(*level.shape[:-1], matrix.shape[-1]))
@@ -102,7 +136,7 @@ def loaded_cholesky(matrix: Tensor, loading: float | Tensor = 0.0) -> Tensor:
     rounding = matrix.shape[-1] * torch.finfo(power.dtype).eps * power
     matrix = add_diagonal(matrix, loading * power + rounding)
     factor, failed = torch.linalg.cholesky_ex(matrix)
-    if matrix.is_cpu and not failed.any():  # On other devices, asking would synchronise with the host.
+    if on_host(matrix) and not failed.any():
         return factor
     factor, failed = torch.linalg.cholesky_ex(add_diagonal(matrix, 1000 * rounding * (failed[..., None] > 0)))
     return factor.masked_fill(failed[..., None, None] > 0, torch.nan)
@@ -131,30 +165,3 @@ def constrained_solve(matrix: Tensor, p: Tensor | None, a: Tensor, loading: floa
     """:func:`constrain` for a covariance, with ``loading`` relative to its mean diagonal."""
     factor = loaded_cholesky(matrix, loading)
     return constrain(cholesky_solve(factor, a), None if p is None else cholesky_solve(factor, p), a)
-
-
-def eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
-    """Ascending eigenvalues (..., sensors) and eigenvectors, as columns, of a Hermitian matrix.
-
-    Unlike torch's, its gradient stays finite where eigenvalues coincide: it leaves out rotations within such
-    a cluster. That is exact for results that depend neither on those rotations nor on the vectors' phases.
-    """
-    return _Eigh.apply(matrix)
-
-
-class _Eigh(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, matrix: Tensor) -> tuple[Tensor, Tensor]:
-        values, vectors = torch.linalg.eigh(matrix)
-        ctx.save_for_backward(values, vectors)
-        return values, vectors
-
-    @staticmethod
-    def backward(ctx: Any, values_grad: Tensor, vectors_grad: Tensor) -> Tensor:
-        values, vectors = ctx.saved_tensors
-        gaps = values[..., None, :] - values[..., :, None]
-        rounding = values.shape[-1] * torch.finfo(values.dtype).eps * values.abs().amax(-1)[..., None, None]
-        rotations = (
-            vectors.mH @ vectors_grad * gaps.masked_fill(gaps.abs() <= rounding, torch.inf).reciprocal()
-        )
-        return vectors @ ((rotations + rotations.mH) / 2 + torch.diag_embed(values_grad)) @ vectors.mH

@@ -6,15 +6,10 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from ..checks import (
-    TensorLike,
-    check_counts,
-    check_finite,
-    check_level,
-    check_pair,
-    check_steering,
-    is_finite,
-)
+from ..checks import TensorLike, check_counts, check_finite, check_pair, check_steering, expect_finite
+from ..covariances import Covariance, check_covariance, check_snapshots
+from ..linalg import covariance, relative
+from ..readback import one_read
 from .batching import in_chunks, level, rescale
 
 
@@ -28,28 +23,33 @@ class Beamformer(nn.Module):
     # The ν of a method that needs the data at a given level; None where the level is irrelevant.
     _fixed_modulus: float | None = None
 
-    def forward(self, x: TensorLike, a: TensorLike) -> Tensor:
+    @one_read
+    def forward(self, x: TensorLike | Covariance, a: TensorLike) -> Tensor:
         """Compute the weights.
 
         Args:
-            x: Complex snapshots, (..., snapshots, sensors).
+            x: Complex snapshots, (..., snapshots, sensors). A method that needs only their covariance also
+                takes that, as a :class:`Covariance`.
             a: The presumed steering vector, (..., sensors).
 
         Returns:
             Weights, (..., sensors).
         """
+        if isinstance(x, Covariance):
+            matrix, a = self._check_steering(check_covariance(x), a)
+            return self._verify(self._solve_covariance(relative(matrix), a, x.snapshots), matrix)
         x, a = self._check(x, a)
         fused = self._fused(x, a, [x.shape[-2]])
         return self._verify(self._levelled(self.solve, x, a) if fused is None else fused[..., 0, :], x)
 
+    @one_read
     def trajectory(self, x: TensorLike, a: TensorLike, at: Sequence[int] | TensorLike) -> Tensor:
         """The weights after each count of snapshots in ``at``, shape (..., len(at), sensors)."""
         x, a = self._check(x, a)
         at = check_counts(at, x.shape[-2])
         counts = sorted(set(at))
         x = x[..., : counts[-1], :]
-        w = self._fused(x, a, counts)
-        w = self._levelled(partial(self._solve_prefixes, counts=counts), x, a) if w is None else w
+        w = self._trajectory(x, a, counts)
         if at != counts:
             w = torch.stack([w[..., counts.index(count), :] for count in at], -2)
         return self._verify(w, x)
@@ -63,6 +63,17 @@ class Beamformer(nn.Module):
         """
         raise NotImplementedError(f"{type(self).__name__} must implement solve(x, a)")
 
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        """:meth:`solve` from a covariance whose mean diagonal is 1, for the methods that can."""
+        raise TypeError(
+            f"{type(self).__name__} needs the snapshots themselves, and not their covariance; "
+            "pass x, or use a covariance-based method such as SMI or RobustCapon"
+        )
+
+    def _trajectory(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
+        w = self._fused(x, a, counts)
+        return self._levelled(partial(self._solve_prefixes, counts=counts), x, a) if w is None else w
+
     def _solve_prefixes(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
         """:meth:`solve` for ascending counts of snapshots."""
         return torch.stack([self.solve(x[..., :count, :], a) for count in counts], -2)
@@ -72,36 +83,52 @@ class Beamformer(nn.Module):
         return None
 
     def _check(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
+        x, a = self._check_steering(x, a)
+        check_snapshots(x)
+        return x, a
+
+    def _check_steering(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
+        """The checks that hold whether ``x`` is snapshots or their covariance."""
         x, a = check_pair(x, a)
         check_steering(a)
-        if self._fixed_modulus is not None:
-            check_level(x, a, self._fixed_modulus)
         return x.resolve_conj(), a.resolve_conj()
 
-    def _unit(self, x: Tensor) -> Tensor:
-        """What to divide ``x`` by, (..., 1, 1): √ν, which makes the target 1, or else its own level."""
-        return level(x) if self._fixed_modulus is None else x.real.new_full((1, 1), self._fixed_modulus**0.5)
+    def _unit(self, x: Tensor, a: Tensor) -> Tensor | float:
+        """What to divide ``x`` by before :meth:`solve`: a number, or shape (..., 1, 1)."""
+        return level(x)
 
     def _levelled(self, solve: Callable[[Tensor, Tensor], Tensor], x: Tensor, a: Tensor) -> Tensor:
         def run(part: Tensor, steering: Tensor) -> Tensor:
-            unit = self._unit(part)
-            if not is_finite(unit):
-                check_finite("x", x)
+            unit = self._unit(part, steering)
+            if isinstance(unit, Tensor):
+                expect_finite(unit, lambda: check_finite("x", x))
             return solve(rescale(part, unit), steering)
 
         return in_chunks(run, x, a)
 
     def _verify(self, w: Tensor, x: Tensor) -> Tensor:
-        """Return finite weights, or raise the reason why they are not."""
-        if is_finite(w):
-            return w
-        check_finite("x", x)
-        for name, parameter in self.named_parameters():
-            check_finite(f"parameter {name}", parameter)
-        fix = "use complex128"
-        if self._fixed_modulus is not None:
-            fix = f"modulus={self._fixed_modulus:g} does not suit it: set it, or pass modulus='auto'"
-        peak = float(x.detach().abs().max())
-        raise FloatingPointError(
-            f"{type(self).__name__} overflowed {x.dtype} on data that peaks at {peak:.3g}; {fix}"
-        )
+        """Return ``w``, and raise the reason if it is not finite."""
+
+        def explain() -> None:
+            check_finite("x", x)
+            for name, parameter in self.named_parameters():
+                check_finite(f"parameter {name}", parameter)
+            peak = float(x.detach().abs().max())
+            raise FloatingPointError(
+                f"{type(self).__name__} overflowed {x.dtype} on data that peaks at {peak:.3g}; "
+                + self._remedy()
+            )
+
+        expect_finite(w, explain)
+        return w
+
+    def _remedy(self) -> str:
+        """What to do about an overflow."""
+        return "use complex128"
+
+
+class CovarianceBased(Beamformer):
+    """A method that needs only the sample covariance. A subclass implements ``_solve_covariance``."""
+
+    def solve(self, x: Tensor, a: Tensor) -> Tensor:
+        return self._solve_covariance(relative(covariance(x)), a, x.shape[-2])

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ..linalg import nonzero
+from ..readback import differentiated, on_host, transformed
 
 _SAFE_OCTAVES = 10
 _CHUNK_BYTES = 12 << 20  # For each thread.
@@ -22,16 +23,20 @@ def level(x: Tensor) -> Tensor:
     return octaves.masked_fill(octaves.abs() <= _SAFE_OCTAVES, 0).exp2()[..., None, None]
 
 
-def rescale(x: Tensor, unit: Tensor) -> Tensor:
+def rescale(x: Tensor, unit: Tensor | float) -> Tensor:
     """x / unit, where a unit of 0 counts as 1."""
+    if not isinstance(unit, Tensor):
+        return x if unit == 1 else x * (1 / unit)
     unit = nonzero(unit)
-    return x if x.is_cpu and bool((unit == 1).all()) else x * unit.reciprocal()
+    return x if on_host(x) and not differentiated(unit) and bool((unit == 1).all()) else x * unit.reciprocal()
 
 
 def in_chunks(solve: Callable[[Tensor, Tensor], Tensor], x: Tensor, a: Tensor) -> Tensor:
     """``solve(x, a)``, on a CPU a few trials at a time, so that repeated passes find the data in cache."""
+    if transformed() or not x.is_cpu:
+        return solve(x, a)
     pieces = -(-x.nbytes // (_CHUNK_BYTES * torch.get_num_threads()))
-    if not x.is_cpu or pieces < 2 or x.ndim < 3 or x.ndim <= a.ndim or len(x) == 1:
+    if pieces < 2 or x.ndim < 3 or x.ndim <= a.ndim or len(x) == 1:
         return solve(x, a)
     a = a[(None,) * (x.ndim - 1 - a.ndim)]
     a = a.expand(len(x), *a.shape[1:])

@@ -8,17 +8,10 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from ..checks import check_choice, check_modulus
 from ..constants import DOMINANT
 from ..linalg import abs2, covariance, energy, matched, nonzero, output
 
 CRITERIA = ("cmv", "ccm")
-
-
-def fixed_modulus(criterion: str, modulus: float | str) -> float | None:
-    """Check both options. Return ν if the method depends on the data's level, and otherwise None."""
-    target = check_modulus(modulus)
-    return target if check_choice("criterion", criterion, CRITERIA) == "ccm" else None
 
 
 def moments(power: Tensor) -> tuple[Tensor, Tensor, Tensor]:

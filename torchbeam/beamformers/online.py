@@ -1,16 +1,34 @@
 """Beamformers that take one snapshot at a time, and so can be fed block after block."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.utils._pytree import GetAttrKey, register_pytree_node
 
 from ..checks import TensorLike, check_finite, check_number
 from ..kernels import dispatch
-from ..linalg import abs2, energy, inner, matched
-from .base import Beamformer
+from ..linalg import Look, abs2, energy, matched
+from ..readback import one_read, widened
 from .batching import rescale
 from .criteria import automatic_modulus, moments
+from .modulus import ConstantModulus
+
+
+class Snapshot(NamedTuple):
+    """One snapshot, with all that can be worked out for a whole block before the recursion runs."""
+
+    x: Tensor  # (..., sensors)
+    conjugate: Tensor  # x*
+    energy: Tensor  # (..., 1): ‖x‖²
+    received: Tensor  # (..., 1): ‖x‖² / ‖a‖²
+    number: int  # Its place in the stream, from 1.
+    share: float  # Its weight in a running mean.
+
+    def terms(self, power: Tensor) -> Tensor:
+        """What it adds to ``Memory.means`` if its output has this power."""
+        return torch.cat([*moments(power), self.received.expand_as(power)], -1)
 
 
 class Memory(NamedTuple):
@@ -20,14 +38,11 @@ class Memory(NamedTuple):
     matrix: Tensor  # (..., sensors, sensors), or empty
     p: Tensor  # (..., sensors)
     input_power: Tensor  # (..., 1): the running mean of ‖x‖², or of ‖x̃‖²
-    means: Tensor  # (..., 4): of |y|, |y|², |y|⁴ and ‖x‖² / ‖a‖²
-
-    def joined_means(self, y: Tensor, received: Tensor, share: float) -> Tensor:
-        """``means`` with one more snapshot, of output ``y`` and ‖x‖² / ‖a‖² = ``received``."""
-        return self.means.lerp(torch.cat([*moments(abs2(y)), received.expand_as(y.real)], -1), share)
+    means: Tensor  # (..., 4): of |y|, |y|², |y|⁴ and ‖x‖² / ‖a‖²; with a fixed ν only the second counts
 
 
-class State(NamedTuple):
+@dataclass(frozen=True)
+class State:
     """Where :meth:`Online.update` left off. It is for passing back, not for reading or storing."""
 
     method: str
@@ -36,28 +51,46 @@ class State(NamedTuple):
     memory: Memory
 
 
-class Online(Beamformer):
+# Only the tensors are leaves, so that a state passes through torch.func and torch.export.
+register_pytree_node(
+    State,
+    lambda state: ([state.unit, *state.memory], (state.method, state.snapshots)),
+    lambda leaves, context: State(*context, leaves[0], Memory(*leaves[1:])),  # type: ignore[index,call-arg]
+    serialized_type_name="torchbeam.State",
+    flatten_with_keys_fn=lambda state: (
+        [(GetAttrKey("unit"), state.unit), *zip(map(GetAttrKey, Memory._fields), state.memory, strict=True)],
+        (state.method, state.snapshots),
+    ),
+)
+
+
+class Online(ConstantModulus):
     """A recursion over snapshots. A subclass supplies ``_step`` and the matching ``_kernel``.
 
     Args:
         forgetting: The weight of the past, per snapshot; 1 remembers everything.
     """
 
-    criterion = "ccm"
+    _wide_gradients = False  # Whether its derivatives can overflow single precision on the way.
 
     def __init__(self, forgetting: float) -> None:
         super().__init__()
         self.forgetting = check_number("forgetting", forgetting, above=0, maximum=1)
 
+    @one_read
     def update(self, x: TensorLike, a: TensorLike, state: State | None = None) -> tuple[Tensor, State]:
         """Go on from ``state`` with more snapshots. Block after block gives what one long call gives.
+
+        With ``modulus="estimate"`` it does not quite: the level is that of the first block with data.
 
         Returns:
             The weights (..., sensors), and the state to pass with the next block. ``state`` is not changed.
         """
         x, a = self._check(x, a)
         check_finite("x", x)
-        fresh = State(self._method(), 0, self._unit(x), self._start(x, a))
+        unit = self._unit(x, a)
+        unit = unit if isinstance(unit, Tensor) else x.real.new_full((1, 1), unit)
+        fresh = State(self._method(), 0, unit, self._start(x, a))
         state = fresh if state is None else _check_state(state, fresh)
         # The first block with data sets the level.
         unit = torch.where(state.unit > 0, state.unit, fresh.unit)
@@ -77,18 +110,30 @@ class Online(Beamformer):
         if dispatch.wanted(x, a, *memory, *self.parameters(), online=True):
             w, fields = dispatch.run_online(*self._kernel(), x, a, counts, memory, seen, self.forgetting)
             return w, Memory(*fields)
-        weights, kept = [], set(counts)
-        for count, snapshot in enumerate(x.unbind(-2), start=1):
-            memory = self._step(memory, snapshot, a, seen + count)
-            if count in kept:
+        like, (x, a, *fields) = memory, widened(x, a, *memory) if self._wide_gradients else (x, a, *memory)
+        look, memory, weights, kept = Look.of(a), Memory(*fields), [], set(counts)
+        for snapshot in self._snapshots(x, look, seen):
+            memory = self._step(memory, snapshot, look)
+            if snapshot.number - seen in kept:
                 weights.append(memory.w)
-        return torch.stack(weights, -2), memory
+        # Rounding may have moved the weights off the constraint.
+        outer = Look(*(field[..., None, :] for field in look))
+        w = outer.project(torch.stack(weights, -2)) + outer.w0
+        return w.to(like.w.dtype), Memory(*(new.to(old.dtype) for new, old in zip(memory, like, strict=True)))
+
+    def _snapshots(self, x: Tensor, look: Look, seen: int) -> list[Snapshot]:
+        """``x`` one snapshot at a time, after ``seen`` others."""
+        energies = energy(x)
+        blocks = x, x.conj().resolve_conj(), energies, energies / look.gain[..., None]
+        return [
+            Snapshot(*fields, seen + count, self._share(seen + count))  # type: ignore[call-arg]
+            for count, fields in enumerate(zip(*(block.unbind(-2) for block in blocks), strict=True), start=1)
+        ]
 
     def _method(self) -> str:
         """The class and the options that decide what its memory means."""
-        modulus = self._fixed_modulus or "auto"
         return (
-            f"{type(self).__name__}({'ccm, modulus ' + str(modulus) if self.criterion == 'ccm' else 'cmv'})"
+            f"{type(self).__name__}({f'ccm, modulus {self.modulus}' if self.criterion == 'ccm' else 'cmv'})"
         )
 
     def _start(self, x: Tensor, a: Tensor) -> Memory:
@@ -103,38 +148,40 @@ class Online(Beamformer):
         """The weight of snapshot number ``count`` in a running mean."""
         return 1 / count if self.forgetting == 1 else (1 - self.forgetting) / (1 - self.forgetting**count)
 
-    def _step(self, memory: Memory, x: Tensor, a: Tensor, count: int) -> Memory:
-        """Take in snapshot number ``count``, shape (..., sensors)."""
+    def _step(self, memory: Memory, new: Snapshot, look: Look) -> Memory:
+        """Take in one snapshot. On a GPU each operation here is one launch a snapshot: keep them few."""
         raise NotImplementedError
 
     def _kernel(self) -> tuple[str, tuple[object, ...]]:
         """The name of the fused form of ``_step`` and its settings."""
         raise NotImplementedError
 
-    def _observe(
-        self, memory: Memory, x: Tensor, a: Tensor, count: int
-    ) -> tuple[Memory, Tensor, Tensor | float]:
+    def _observe(self, memory: Memory, new: Snapshot) -> tuple[Memory, Tensor, Tensor, Tensor | float]:
         """Pose either criterion as fitting wᴴu to a target: u = x and 0, or u = y* x and ν.
 
         Returns:
-            The memory with its running means advanced, u, and the target.
+            The memory with its running means advanced, y*, |y|², and the target.
         """
-        y, share, ccm = inner(memory.w, x), self._share(count), self.criterion == "ccm"
-        u = y.conj() * x if ccm else x.expand_as(memory.w)
-        memory = memory._replace(input_power=memory.input_power.lerp(energy(u), share))
-        if not ccm or self._fixed_modulus is not None:
-            return memory, u, float(ccm)
-        means = memory.joined_means(y, energy(x) / energy(a), share)
-        return memory._replace(means=means), u, automatic_modulus(*means.split(1, -1))
+        y_conjugate = (new.conjugate[..., None, :] @ memory.w[..., None])[..., 0]
+        power, ccm, means = abs2(y_conjugate), self.criterion == "ccm", memory.means
+        input_power = memory.input_power.lerp(power * new.energy if ccm else new.energy, new.share)
+        target: Tensor | float = float(ccm)
+        if ccm and self._auto:
+            means = means.lerp(new.terms(power), new.share)
+            target = automatic_modulus(*means.split(1, -1))
+        return Memory(memory.w, memory.matrix, memory.p, input_power, means), y_conjugate, power, target
 
 
 def _check_state(state: State, fresh: State) -> State:
     if not isinstance(state, State):
         raise TypeError(f"state must be the second value that update returned, found {type(state).__name__}")
     found, wanted = (
-        f"{method} with {memory.w.dtype} weights of shape {tuple(memory.w.shape)} on {memory.w.device}"
-        for method, _, _, memory in (state, fresh)
+        (each.method, each.memory.w.dtype, each.memory.w.shape, each.memory.w.device)
+        for each in (state, fresh)
     )
     if found != wanted:
-        raise ValueError(f"state is from {found}, but this call is {wanted}; pass state=None to start afresh")
+        old, new = (
+            f"{m} with {d} weights of shape {tuple(s)} on {place}" for m, d, s, place in (found, wanted)
+        )
+        raise ValueError(f"state is from {old}, but this call is {new}; pass state=None to start afresh")
     return state

@@ -14,6 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..readback import differentiated, transformed
 from ..threads import in_parallel
 
 Scalar = float | Tensor
@@ -22,6 +23,7 @@ Layers = Sequence[Sequence[Scalar | None]]
 # Below these sizes torch has finished long before a kernel would have compiled, or even loaded.
 _BLOCK_SAMPLES = 1_000_000
 _ONLINE_STEPS = 4_000
+_UNLEARNED = (1, 0, 0, 1, 0)  # What None stands for in a layer.
 
 _forced: ContextVar[bool | None] = ContextVar("fast_path", default=None)
 
@@ -47,30 +49,42 @@ def fast_path(enabled: bool) -> Iterator[None]:
 
 
 def available() -> bool:
-    """Whether kernels are installed and not switched off."""
-    forced = _forced.get()
-    return _installed() and os.environ.get("TORCHBEAM_FAST") != "0" if forced is None else forced
+    """Whether the kernels are switched on and can run. This loads Numba, and warns once if it cannot."""
+    return _switched_on() and _importable()
 
 
 def wanted(x: Tensor, a: Tensor, *others: Tensor, online: bool = False) -> bool:
     """Whether this call should use a kernel."""
-    if not x.is_cpu or not available() or _is_recorded(x, a, *others):
+    # torch cannot see into a kernel, so nothing that it traces or differentiates may use one.
+    if (
+        transformed()
+        or torch.jit.is_tracing()
+        or not x.is_cpu
+        or not _switched_on()
+        or differentiated(x, a, *others)
+    ):
         return False
     steps = math.prod(_batch_shape(x, a)) * x.shape[-2]
     large = steps >= _ONLINE_STEPS if online else steps * x.shape[-1] >= _BLOCK_SAMPLES
-    return bool(_forced.get()) or (large and _importable())
+    return (large or bool(_forced.get())) and _importable()
 
 
 def wanted_for_covariance(x: Tensor) -> bool:
     """As :func:`wanted`. The kernel threads over recordings, so with very few, torch does better."""
-    enough = _forced.get() or x.shape[:-2].numel() >= torch.get_num_threads()
-    return enough and x.is_complex() and wanted(x, x[..., 0, :])
+    if not (x.is_complex() and wanted(x, x[..., 0, :])):
+        return False
+    return _forced.get() or x.shape[:-2].numel() >= torch.get_num_threads()
 
 
 def tabulate(mu0: Scalar, layers: Layers) -> tuple[float, np.ndarray]:
     """μ0 as a number and the layers as rows of (step, carry, momentum, modulus, ridge)."""
     with torch.no_grad():
-        return float(mu0), np.array([[float(value or 0) for value in layer] for layer in layers])
+        return float(mu0), np.array(
+            [
+                [float(u if v is None else v) for v, u in zip(layer, _UNLEARNED, strict=True)]
+                for layer in layers
+            ]
+        )
 
 
 def run_block(
@@ -137,14 +151,9 @@ def _batch_shape(x: Tensor, a: Tensor) -> tuple[int, ...]:
     return np.broadcast_shapes(x.shape[:-2], a.shape[:-1])
 
 
-def _is_recorded(*tensors: Tensor) -> bool:
-    """Whether torch is tracing or differentiating, forwards or backwards. It cannot see into a kernel."""
-    return (
-        torch.compiler.is_compiling()
-        or torch.jit.is_tracing()
-        or (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors))
-        or any(torch.autograd.forward_ad.unpack_dual(tensor).tangent is not None for tensor in tensors)
-    )
+def _switched_on() -> bool:
+    forced = _forced.get()
+    return _installed() and os.environ.get("TORCHBEAM_FAST") != "0" if forced is None else forced
 
 
 @cache
@@ -152,7 +161,7 @@ def _importable() -> bool:
     """Numba refuses to load beside a NumPy that is too new for it, or with nowhere to keep its cache."""
     try:
         _load("primitives", "jit")
-    except (ImportError, RuntimeError) as error:
+    except (ImportError, RuntimeError, OSError) as error:
         warnings.warn(f"using torch, as the fused kernels cannot load: {error}", RuntimeWarning, stacklevel=2)
         return False
     return True

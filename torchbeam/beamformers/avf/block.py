@@ -1,14 +1,13 @@
 """Equation (17) over a block of snapshots, with no sensors × sensors matrix."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from ...linalg import abs2, combine, energy, matched, output
+from ...linalg import Look, abs2, combine, energy, inner, matched, matvec, output
 from ..criteria import automatic_modulus, moments
-from .iteration import Layer, Scalar, auxiliary_vector_filter
+from .iteration import Layer, Scalar, auxiliary_vector_filter, moved
 
 # Prefixes solved at once. More would waste work on masked snapshots and make memory grow with the curve.
 _PREFIX_GROUP = 16
@@ -34,8 +33,9 @@ class BlockStatistics:
         self.counts: Scalar = x.shape[-2]
         self.share: Scalar = 1 / x.shape[-2]
         self.y_move: Tensor | None = None
+        self._power: Tensor | None = None
         if counts is not None:
-            self.counts = x.real.new_tensor(counts)[:, None]
+            self.counts = torch.stack([x.real.new_full((1,), count) for count in counts])
             self.share = (torch.arange(x.shape[-2], device=x.device) < self.counts) / self.counts
 
     def residual(self, w: Tensor, modulus: Scalar) -> tuple[Tensor, Tensor]:
@@ -46,7 +46,7 @@ class BlockStatistics:
         power, nu = abs2(r), modulus
         if self.auto:
             amplitude, second, fourth = map(self._mean, moments(power))
-            nu = modulus * automatic_modulus(amplitude, second, fourth, self._input_power / energy(self.a))
+            nu = modulus * automatic_modulus(amplitude, second, fourth, self._input_power() / energy(self.a))
         self.weight = weight = self.share * power
         self.output_power = weight.sum(-1, keepdim=True)
         error = (nu * self.share - weight) * r if r is self.y else nu * self.share * r - weight * self.y
@@ -58,18 +58,19 @@ class BlockStatistics:
         return (self.weight * abs2(self.z)).sum(-1, keepdim=True)
 
     def ridge_unit(self) -> Tensor:
-        return self._input_power * self.output_power / self.counts
+        return self._input_power() * self.output_power / self.counts
 
-    def follow(self, mu: Tensor, momentum: Scalar) -> None:
-        move = mu.to(self.z) * self.z
-        if self.y_move is not None and (isinstance(momentum, Tensor) or momentum):
-            move = move + momentum * self.y_move
-        self.y, self.y_move = self.y + move, move
+    def follow(self, mu: Tensor, momentum: Scalar | None) -> None:
+        self.y_move = moved(mu, self.z, momentum, self.y_move)
+        self.y = self.y + self.y_move
 
-    @cached_property
     def _input_power(self) -> Tensor:
-        """Summed over the sensors."""
-        return self._mean(torch.view_as_real(self.x).flatten(-2).square().sum(-1))
+        """Summed over the sensors. It takes a pass over the data, so it waits until it is needed."""
+        if self._power is None:
+            self._power = self._mean(
+                torch.linalg.vector_norm(torch.view_as_real(self.x).flatten(-2), dim=-1).square()
+            )
+        return self._power
 
     def _mean(self, values: Tensor) -> Tensor:
         return (self.share * values).sum(-1, keepdim=True)
@@ -83,5 +84,25 @@ def block_prefixes(
     for stop in reversed(range(len(counts), 0, -_PREFIX_GROUP)):  # An incomplete group gets the least data.
         group = counts[max(0, stop - _PREFIX_GROUP) : stop]
         statistics = BlockStatistics(x[..., None, : group[-1], :], a, reading, auto, group)
-        weights.append(auxiliary_vector_filter(statistics, a, mu0, layers)[-1])
+        weights.append(auxiliary_vector_filter(statistics, Look.of(a), mu0, layers)[-1])
     return torch.cat(weights, -2)
+
+
+class CovarianceStatistics:
+    """The minimum-variance criterion on a given covariance: R in place of R̃, and no p̃."""
+
+    def __init__(self, matrix: Tensor) -> None:
+        self.matrix = matrix
+
+    def residual(self, w: Tensor, modulus: Scalar) -> tuple[Tensor, Tensor]:
+        r_w = matvec(self.matrix, w)
+        return -r_w, inner(w, r_w).real.abs()
+
+    def curvature(self, g: Tensor) -> Tensor:
+        return inner(g, matvec(self.matrix, g)).real
+
+    def ridge_unit(self) -> Tensor:
+        raise ValueError("a ridge needs the snapshots, and not only their covariance")
+
+    def follow(self, mu: Tensor, momentum: Scalar | None) -> None:
+        """Nothing depends on how w moved."""

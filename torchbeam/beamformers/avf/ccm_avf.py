@@ -5,9 +5,12 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from ...checks import TensorLike, check_choice, check_integer, check_modulus, check_number
+from ...checks import TensorLike, check_choice, check_integer, check_number
 from ...kernels import dispatch
-from ..online import Memory, Online, State
+from ...linalg import Look
+from ...readback import one_read
+from ..batching import rescale
+from ..online import Memory, Online, Snapshot, State
 from .block import BlockStatistics, block_prefixes
 from .iteration import Statistics, auxiliary_vector_filter
 from .recursive import RecursiveStatistics
@@ -24,8 +27,9 @@ class CCMAVF(Online):
     Args:
         iterations: K.
         mu0: The initial step length. It has no effect unless it is learned.
-        modulus: The target ν of |y|², which should be the wanted signal's power at one sensor. ``"auto"``
-            re-estimates it from the output in each iteration, so that the data's level does not matter.
+        modulus: The target ν of |y|², which should be the wanted signal's power at one sensor. ``"estimate"``
+            finds that power from the covariance, and ``"auto"`` takes it from the output in each iteration.
+            With either the data's level does not matter; only the first withstands a dominant jammer.
         statistics: How the averages of equation (17) follow the weights. ``"block"`` recomputes y for every
             snapshot in each iteration. ``"frozen"`` keeps the y of w0. ``"recursive"`` runs all K iterations
             at each snapshot and recomputes only that snapshot's term; it also offers :meth:`update`.
@@ -46,18 +50,14 @@ class CCMAVF(Online):
         super().__init__(forgetting)
         self.iterations = check_integer("iterations", iterations)
         self.mu0 = check_number("mu0", mu0, above=0)
-        self._fixed_modulus = check_modulus(modulus)
+        self._set_modulus(modulus)
         self.statistics = check_choice("statistics", statistics, ("block", "frozen", "recursive"))
         self.learnable = learned_kinds(learnable)
         self.unfolding = Unfolding(self.iterations, self.mu0, self.learnable)
         if self.forgetting != 1 and statistics != "recursive":
             raise ValueError(f"forgetting needs statistics='recursive', found {statistics!r}")
 
-    @property
-    def modulus(self) -> float | str:
-        """The target ν, or ``"auto"``."""
-        return self._fixed_modulus or "auto"
-
+    @one_read
     def iterates(self, x: TensorLike, a: TensorLike) -> Tensor:
         """The weights after every iteration, (..., iterations, sensors). ``forward`` gives the last."""
         x, a = self._check(x, a)
@@ -77,21 +77,18 @@ class CCMAVF(Online):
         options = "iterations", "modulus", "statistics", "learnable"
         return ", ".join(f"{option}={getattr(self, option)!r}" for option in options)
 
-    @property
-    def _auto(self) -> bool:
-        return self._fixed_modulus is None
-
     def _iterates(self, x: Tensor, a: Tensor) -> list[Tensor]:
         statistics: Statistics
+        look = Look.of(a)
         if self.statistics == "recursive":
             count, memory = x.shape[-2], self._start(x, a)
             if count > 1:
                 memory = self._advance(x[..., :-1, :], a, [count - 1], memory, 0)[1]
-            statistics = RecursiveStatistics(memory, x[..., -1, :], a, self._share(count), self._auto)
-            a = a.expand_as(memory.w)
+            last = self._snapshots(x[..., -1:, :], look, count - 1)[0]
+            statistics = RecursiveStatistics(memory, last, look.w0, self._auto)
         else:
             statistics = BlockStatistics(x, a, self.statistics, self._auto)
-        return auxiliary_vector_filter(statistics, a, *self.unfolding.schedule(x))
+        return auxiliary_vector_filter(statistics, look, *self.unfolding.schedule(x))
 
     def _solve_prefixes(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
         if self.statistics == "recursive":
@@ -101,17 +98,19 @@ class CCMAVF(Online):
     def _fused(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor | None:
         if self.statistics == "recursive" or not dispatch.wanted(x, a, *self.parameters()):
             return None
-        return dispatch.run_block(
-            x, a, counts, self.statistics, self._fixed_modulus, *self.unfolding.schedule()
-        )
+        modulus = self._fixed_modulus
+        if self._estimated:
+            x, modulus = rescale(x, self._unit(x, a)), 1.0
+        return dispatch.run_block(x, a, counts, self.statistics, modulus, *self.unfolding.schedule())
 
     def _start_matrix(self, w: Tensor) -> Tensor:
         return w.new_zeros(*w.shape, w.shape[-1])
 
-    def _step(self, memory: Memory, x: Tensor, a: Tensor, count: int) -> Memory:
-        statistics = RecursiveStatistics(memory, x, a, self._share(count), self._auto)
-        weights = auxiliary_vector_filter(statistics, a.expand_as(memory.w), *self.unfolding.schedule(x))
-        return statistics.settle(weights[-1])
+    def _step(self, memory: Memory, new: Snapshot, look: Look) -> Memory:
+        statistics = RecursiveStatistics(memory, new, look.w0, self._auto)
+        return statistics.settle(
+            auxiliary_vector_filter(statistics, look, *self.unfolding.schedule(new.x))[-1]
+        )
 
     def _kernel(self) -> tuple[str, tuple[object, ...]]:
         return "recursive", (self._auto, *dispatch.tabulate(*self.unfolding.schedule()))

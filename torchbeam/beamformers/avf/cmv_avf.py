@@ -4,8 +4,9 @@ from torch import Tensor
 
 from ...checks import check_integer
 from ...kernels import dispatch
+from ...linalg import Look
 from ..base import Beamformer
-from .block import BlockStatistics, block_prefixes
+from .block import BlockStatistics, CovarianceStatistics, block_prefixes
 from .iteration import Layer, auxiliary_vector_filter
 
 
@@ -23,7 +24,12 @@ class CMVAVF(Beamformer):
         self.iterations = check_integer("iterations", iterations)
 
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        return auxiliary_vector_filter(BlockStatistics(x, a, "cmv", auto=False), a, 0.0, self._layers())[-1]
+        return auxiliary_vector_filter(
+            BlockStatistics(x, a, "cmv", auto=False), Look.of(a), 0.0, self._layers()
+        )[-1]
+
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        return auxiliary_vector_filter(CovarianceStatistics(matrix), Look.of(a), 0.0, self._layers())[-1]
 
     def _solve_prefixes(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
         return block_prefixes(x, a, counts, "cmv", False, 0.0, self._layers())

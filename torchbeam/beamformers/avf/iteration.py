@@ -7,17 +7,17 @@ import torch
 from torch import Tensor
 
 from ...constants import EXIT_TOLERANCE
-from ...linalg import inner, matched, nonzero, normalise
+from ...linalg import Look, nonzero, norm
 
 Scalar = float | Tensor
 
 
 class Layer(NamedTuple):
-    """What unfolding may change in one iteration. The defaults are the paper's algorithm."""
+    """What unfolding may change in one iteration. What is None costs nothing, and is as in the paper."""
 
-    step: Scalar = 1.0  # Scales the line search's step.
-    carry: Scalar = 0.0  # The share of the previous step length, at first μ0, that is added to it.
-    momentum: Scalar = 0.0  # The share of the previous change in w that is repeated.
+    step: Scalar | None = None  # Scales the line search's step.
+    carry: Scalar | None = None  # The share of the previous step length, at first μ0, that is added to it.
+    momentum: Scalar | None = None  # The share of the previous change in w that is repeated.
     modulus: Scalar = 1.0  # Scales ν.
     ridge: Scalar | None = None  # Pulls w towards w0.
 
@@ -34,35 +34,43 @@ class Statistics(Protocol):
     def ridge_unit(self) -> Tensor:
         """sensors / snapshots × input power × output power: the scale of R̃'s estimation error."""
 
-    def follow(self, mu: Tensor, momentum: Scalar) -> None:
+    def follow(self, mu: Tensor, momentum: Scalar | None) -> None:
         """Take note that w moved by μg plus ``momentum`` times its previous move."""
 
 
 def auxiliary_vector_filter(
-    statistics: Statistics, a: Tensor, mu0: Scalar, layers: Sequence[Layer]
+    statistics: Statistics, look: Look, mu0: Scalar, layers: Sequence[Layer]
 ) -> list[Tensor]:
     """The weights w1 ... wK. Numbers are the paper's equations.
 
     Table 1 scales g by μ*ₖ₋₁, which (15) then divides out. Here g has unit norm and points downhill, as in
     (13), so that μ is a real step length and nothing overflows.
     """
-    w = w0 = matched(a)  # (6)
-    length = normalise(w0)[1]
-    eps = torch.finfo(length.dtype).eps
-    mu, move, weights = mu0 * length, torch.zeros_like(w0), []
+    w = w0 = look.w0  # (6)
+    eps = torch.finfo(look.length.dtype).eps
+    least_slope, least_curvature = EXIT_TOLERANCE * eps * look.gain * look.length, eps * look.gain
+    mu, move, weights = None, None, []
     for layer in layers:
         p_y, size = statistics.residual(w, layer.modulus)  # (17)
-        ridge: Scalar = 0.0
-        if layer.ridge is not None:
-            ridge = layer.ridge * statistics.ridge_unit()
-            p_y = p_y - ridge * (w - w0)
-        g = p_y - inner(a, p_y) * w0  # (13)
-        g, slope = normalise(g - inner(a, g) * w0)  # Once more, against rounding
-        active = slope * length > EXIT_TOLERANCE * eps * size  # "if g = 0 then EXIT", for each trial
-        curvature = torch.maximum(statistics.curvature(g) + ridge, eps * size / length**2)
-        mu = active * (layer.step * slope / nonzero(curvature) + layer.carry * mu)  # (15)
-        move = mu * g + layer.momentum * move
+        ridge = None if layer.ridge is None else layer.ridge * statistics.ridge_unit()
+        g = look.project(p_y if ridge is None else p_y - ridge * (w - w0))  # (13)
+        g = look.project(g)  # Once more, against rounding
+        slope = norm(g)
+        done = slope <= least_slope * size  # "if g = 0 then EXIT", for each trial
+        g = g / slope.masked_fill(done, torch.inf)
+        curvature = statistics.curvature(g) if ridge is None else statistics.curvature(g) + ridge
+        last, mu = mu, slope / nonzero(curvature.maximum(least_curvature * size))  # (15)
+        if layer.step is not None:
+            mu = layer.step * mu
+        if layer.carry is not None:
+            mu = (mu + layer.carry * (mu0 * look.length if last is None else last)).masked_fill(done, 0)
+        move = moved(mu, g, layer.momentum, move)
         w = w + move  # (14)
         statistics.follow(mu, layer.momentum)
         weights.append(w)
     return weights
+
+
+def moved(mu: Tensor, g: Tensor, momentum: Scalar | None, previous: Tensor | None) -> Tensor:
+    """μg plus ``momentum`` times the ``previous`` move: the change in w, or in anything linear in w."""
+    return mu * g if momentum is None or previous is None else mu * g + momentum * previous

@@ -13,3 +13,6 @@ class DelayAndSum(Beamformer):
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
         # Adding zeros taken from x gives its batch shape, and a gradient of zero in place of none.
         return matched(a) + torch.mul(x[..., 0, :], 0)
+
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        return self.solve(matrix, a)

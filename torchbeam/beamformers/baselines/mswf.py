@@ -7,11 +7,11 @@ from torch import Tensor
 
 from ...checks import check_integer, check_number
 from ...linalg import add_diagonal, constrained_solve, covariance, matvec, mean_power, normalise
-from ..base import Beamformer
-from ..criteria import fixed_modulus, solve_ccm
+from ..criteria import solve_ccm
+from ..modulus import ConstantModulus
 
 
-class MSWF(Beamformer):
+class MSWF(ConstantModulus):
     """The constrained problem solved within the Krylov subspace of a, Ra, ..., Rᴰ⁻¹a (R̃ under CCM).
 
     Args:
@@ -19,7 +19,7 @@ class MSWF(Beamformer):
         rank: D. Rank 1 is delay-and-sum; at full rank, CMV is :class:`SMI` and CCM is :class:`ClosedFormCCM`.
         loading: Added to the diagonal of R or R̃, relative to its mean.
         iterations: Under CCM, how often R̃ and p̃ are recomputed from the output.
-        modulus: Under CCM, the target ν of |y|², or ``"auto"``.
+        modulus: Under CCM, the target ν of |y|², ``"auto"`` or ``"estimate"``.
     """
 
     def __init__(
@@ -31,8 +31,7 @@ class MSWF(Beamformer):
         modulus: float | str = 1.0,
     ) -> None:
         super().__init__()
-        self._fixed_modulus = fixed_modulus(criterion, modulus)
-        self.criterion = criterion
+        self._set_modulus(modulus, criterion)
         self.rank = check_integer("rank", rank)
         self.loading = check_number("loading", loading, minimum=0)
         self.iterations = check_integer("iterations", iterations)
@@ -40,9 +39,12 @@ class MSWF(Beamformer):
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
         if self.criterion == "cmv":
             return self._solve_reduced(covariance(x), None, a)
-        return solve_ccm(
-            partial(self._solve_reduced, a=a), x, a, self.iterations, auto=self._fixed_modulus is None
-        )
+        return solve_ccm(partial(self._solve_reduced, a=a), x, a, self.iterations, auto=self._auto)
+
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        if self.criterion == "ccm":
+            return super()._solve_covariance(matrix, a, snapshots)
+        return self._solve_reduced(matrix, None, a)
 
     def _solve_reduced(self, matrix: Tensor, p: Tensor | None, a: Tensor) -> Tensor:
         basis = krylov_basis(matrix, a, min(self.rank, a.shape[-1]))

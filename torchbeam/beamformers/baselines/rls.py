@@ -4,9 +4,8 @@ import torch
 from torch import Tensor
 
 from ...checks import check_number
-from ...linalg import constrain, energy, matvec, nonzero, outer
-from ..criteria import fixed_modulus
-from ..online import Memory, Online
+from ...linalg import Look, nonzero, real_inner
+from ..online import Memory, Online, Snapshot
 
 _DEFAULT_LOADING = {"cmv": 2000.0, "ccm": 300.0}
 
@@ -23,8 +22,10 @@ class RLS(Online):
         loading: The initial diagonal of R, as a number of snapshots of mean power. By default, a value tuned
             for the criterion.
         forgetting: The weight of the past, per snapshot.
-        modulus: Under CCM, the target ν of |y|², or ``"auto"``.
+        modulus: Under CCM, the target ν of |y|², ``"auto"`` or ``"estimate"``.
     """
+
+    _wide_gradients = True
 
     def __init__(
         self,
@@ -34,8 +35,7 @@ class RLS(Online):
         modulus: float | str = 1.0,
     ) -> None:
         super().__init__(forgetting)
-        self._fixed_modulus = fixed_modulus(criterion, modulus)
-        self.criterion = criterion
+        self._set_modulus(modulus, criterion)
         self.loading = (
             _DEFAULT_LOADING[criterion] if loading is None else check_number("loading", loading, above=0)
         )
@@ -43,24 +43,32 @@ class RLS(Online):
     def _start_matrix(self, w: Tensor) -> Tensor:
         return torch.diag_embed(torch.full_like(w, self.loading**-0.5))
 
-    def _step(self, memory: Memory, x: Tensor, a: Tensor, count: int) -> Memory:
-        memory, u, target = self._observe(memory, x, a, count)
-        sensors, root = x.shape[-1], memory.matrix
-        scale = nonzero(memory.input_power / sensors).rsqrt()
+    def _step(self, memory: Memory, new: Snapshot, look: Look) -> Memory:
+        memory, y_conjugate, power, target = self._observe(memory, new)
+        sensors, root, p = new.x.shape[-1], memory.matrix, memory.p
+        weight = (nonzero(memory.input_power) / sensors).reciprocal()
         if self.forgetting < 1:
-            root = root * self.forgetting**-0.5
+            root, p = root * self.forgetting**-0.5, self.forgetting * p
             lost = sensors * (1 - self.forgetting) * self.loading
-            root = _absorb(root, lost**0.5 * root[..., (count - 1) % sensors, :].conj())
-        root = _absorb(root, matvec(root.mH, scale * u))
-        p = self.forgetting * memory.p + scale * (scale * u)
-        inverse_a, inverse_p = (matvec(root, matvec(root.mH, v)) for v in (a, target * p))
-        return memory._replace(w=constrain(inverse_a, inverse_p, a), matrix=root, p=p)
+            root = _absorb(root, root[..., (new.number - 1) % sensors, None, :], lost)
+        if self.criterion == "ccm":
+            p, weight = torch.addcmul(p, weight * y_conjugate, new.x), weight * power
+        root = _absorb(root, new.conjugate[..., None, :] @ root, weight[..., None])
+        # Equation (4), from the rows R⁻¹a and R⁻¹p.
+        sides = torch.stack([look.a.expand_as(p), target * p if self._auto else p], -2)
+        solved = (sides.conj() @ root).conj() @ root.mT
+        (inverse_a, inverse_p), (gain, response) = (
+            solved.unbind(-2),
+            (solved @ look.conjugate[..., None]).unbind(-2),
+        )
+        w = torch.addcmul(inverse_p, (1 - response) / gain, inverse_a)
+        return Memory(w, root, p, memory.input_power, memory.means)
 
     def _kernel(self) -> tuple[str, tuple[object, ...]]:
-        return "rls", (self.criterion == "ccm", self._fixed_modulus is None, self.loading)
+        return "rls", (self.criterion == "ccm", self._auto, self.loading)
 
 
-def _absorb(root: Tensor, f: Tensor) -> Tensor:
-    """The square root of (R + uuᴴ)⁻¹, from that of R⁻¹ and f = Sᴴu."""
-    gain = 1 + energy(f)
-    return root - outer(matvec(root, f) / (gain + gain.sqrt()), f)
+def _absorb(root: Tensor, f: Tensor, weight: Tensor | float) -> Tensor:
+    """The square root of (R + weight · uuᴴ)⁻¹, from that of R⁻¹ and the row f = uᴴS, (..., 1, sensors)."""
+    gain = 1 + weight * real_inner(f, f)
+    return torch.addcmul(root, (f.conj() @ root.mT).mT, f * (weight / (gain + gain.sqrt())), value=-1)

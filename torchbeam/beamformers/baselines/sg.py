@@ -1,12 +1,10 @@
 """The stochastic-gradient beamformer."""
 
 import torch
-from torch import Tensor
 
 from ...checks import check_number
-from ...linalg import energy, inner, matched, nonzero, project
-from ..criteria import fixed_modulus
-from ..online import Memory, Online
+from ...linalg import Look, nonzero
+from ..online import Memory, Online, Snapshot
 
 _DEFAULT_STEP = {"cmv": 0.01, "ccm": 0.03}
 
@@ -21,7 +19,7 @@ class SG(Online):
         criterion: ``"cmv"`` or ``"ccm"``.
         step: μ, relative to the data's power. By default, a value tuned for the criterion.
         forgetting: Of the running means that normalise the step and give the automatic modulus.
-        modulus: Under CCM, the target ν of |y|², or ``"auto"``.
+        modulus: Under CCM, the target ν of |y|², ``"auto"`` or ``"estimate"``.
     """
 
     def __init__(
@@ -32,15 +30,18 @@ class SG(Online):
         modulus: float | str = 1.0,
     ) -> None:
         super().__init__(forgetting)
-        self._fixed_modulus = fixed_modulus(criterion, modulus)
-        self.criterion = criterion
+        self._set_modulus(modulus, criterion)
         self.step = _DEFAULT_STEP[criterion] if step is None else check_number("step", step, above=0)
 
-    def _step(self, memory: Memory, x: Tensor, a: Tensor, count: int) -> Memory:
-        memory, u, target = self._observe(memory, x, a, count)
-        power = nonzero(torch.maximum(memory.input_power / self.step, energy(u)))
-        error = (target - inner(u, memory.w)) * power.rsqrt()
-        return memory._replace(w=project(memory.w + error * (u * power.rsqrt()), a) + matched(a))
+    def _step(self, memory: Memory, new: Snapshot, look: Look) -> Memory:
+        memory, y_conjugate, power, target = self._observe(memory, new)
+        ccm = self.criterion == "ccm"
+        divisor = nonzero(
+            torch.maximum(memory.input_power / self.step, power * new.energy if ccm else new.energy)
+        )
+        error = (target - power) * y_conjugate if ccm else -y_conjugate
+        w = look.project(torch.addcmul(memory.w, error / divisor, new.x)) + look.w0
+        return Memory(w, *memory[1:])
 
     def _kernel(self) -> tuple[str, tuple[object, ...]]:
-        return "sg", (self.criterion == "ccm", self._fixed_modulus is None, self.step)
+        return "sg", (self.criterion == "ccm", self._auto, self.step)

@@ -3,11 +3,11 @@
 from torch import Tensor
 
 from ...checks import check_number
-from ...linalg import constrained_solve, covariance
-from ..base import Beamformer
+from ...linalg import constrained_solve
+from ..base import CovarianceBased
 
 
-class SMI(Beamformer):
+class SMI(CovarianceBased):
     """Capon's minimum-variance beamformer on the sample covariance: w = R⁻¹a / (aᴴR⁻¹a).
 
     Args:
@@ -18,5 +18,5 @@ class SMI(Beamformer):
         super().__init__()
         self.loading = check_number("loading", loading, minimum=0)
 
-    def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        return constrained_solve(covariance(x), None, a, self.loading)
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        return constrained_solve(matrix, None, a, self.loading)

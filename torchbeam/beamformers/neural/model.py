@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from ...checks import TensorLike, check_integer
 from ...linalg import abs2, distortionless, inner, matched, normalise
+from ...readback import one_read
 from ..base import Beamformer
 from .eigenbasis import Eigenbasis
 from .network import Iterate, Layer, Start
@@ -30,6 +31,7 @@ class NeuralCCMAVF(Beamformer):
         self.start = Start(width)
         self.steps = nn.ModuleList(Layer(width, last=k == layers - 1) for k in range(layers))
 
+    @one_read
     def iterates(self, x: TensorLike, a: TensorLike) -> Tensor:
         """The weights after every layer, (..., layers, sensors). The last are those of ``forward``."""
         x, a = self._check(x, a)

@@ -4,15 +4,16 @@ import torch
 from torch import Tensor
 
 from ...checks import check_integer
-from ...directions.subspace import split
+from ...covariances import known_snapshots
+from ...directions.subspace import split_covariance
 from ...linalg import distortionless, energy, matvec, normalise
-from ..base import Beamformer
+from ..base import CovarianceBased
 
 # With less of a's energy than this in the sources' subspace, none of them is near the look direction.
 _LEAST_SHARE = 0.1
 
 
-class Eigenspace(Beamformer):
+class Eigenspace(CovarianceBased):
     """Capon's beamformer for a projected on to the sources' subspace: w ∝ E Λ⁻¹ Eᴴa (Feldman and Griffiths).
 
     Where that subspace holds under a tenth of a's energy, the wanted source is lost in the noise and the
@@ -27,8 +28,9 @@ class Eigenspace(Beamformer):
         super().__init__()
         self.rank = None if rank is None else check_integer("rank", rank)
 
-    def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        values, vectors, signal = split(x, self.rank)
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        snapshots = known_snapshots(snapshots or self.rank, "Eigenspace without a rank")
+        values, vectors, signal = split_covariance(matrix, snapshots, self.rank)
         z = matvec(vectors.mH, normalise(a)[0])
         gains = torch.where(energy(z * signal) >= _LEAST_SHARE, signal / values, ~signal)
         return distortionless(matvec(vectors, gains * z), a)

@@ -7,9 +7,11 @@ from torch import Tensor
 
 from ...arrays import Array
 from ...checks import TensorLike, check_number
+from ...covariances import known_snapshots
 from ...directions.grid import Grid
-from ...directions.subspace import Subspaces, relative_covariance, split_covariance
+from ...directions.subspace import Subspaces, split_covariance
 from ...linalg import cholesky_solve, distortionless, loaded_cholesky, matvec, nonzero, normalise
+from ...readback import expect, readable
 from .scanning import Scanning
 
 
@@ -38,12 +40,14 @@ class LCMV(Scanning):
         self.nulls = None if nulls is None else tuple(check_number("each of nulls", null) for null in nulls)
         self.loading = check_number("loading", loading, minimum=0)
 
-    def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        grid, matrix = self._grid(x), relative_covariance(x)
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        grid = self._grid(matrix)
         if self.nulls is None:
-            nulls = self._find_nulls(split_covariance(matrix, x.shape[-2]), a, grid)
+            nulls = self._find_nulls(
+                split_covariance(matrix, known_snapshots(snapshots, "LCMV without nulls")), a, grid
+            )
         else:
-            nulls = grid.at(x.real.new_tensor(self.nulls))
+            nulls = self._given_nulls(a)
         factor = loaded_cholesky(matrix, self.loading)
         # After whitening, the weights are what is left of a outside the span of the nulls.
         rest = torch.linalg.solve_triangular(factor, normalise(a)[0][..., None], upper=False)[..., 0]
@@ -68,18 +72,20 @@ class LCMV(Scanning):
         inside = inside[(None,) * (index.ndim - inside.ndim)].take_along_dim(index, -1)
         return grid.at(azimuths) * (found & ~inside)[..., None]
 
-    def _check(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
-        x, a = super()._check(x, a)
-        if self.nulls and not a.is_meta:
-            nulls = self._grid(a).at(a.real.new_tensor(self.nulls))
-            if len(self.nulls) >= a.shape[-1]:
-                raise ValueError(
-                    f"nulls must be fewer than the {a.shape[-1]} sensors, found {len(self.nulls)}"
-                )
-            if (normalise(_outside(normalise(a.detach())[0], nulls.mT))[1] < 0.01).any():
-                raise ValueError(
-                    f"nulls {self.nulls} leave no response in the look direction; move them from it"
-                )
+    def _given_nulls(self, like: Tensor) -> Tensor:
+        azimuths = [like.real.new_full((1,), null) for null in self.nulls or ()]
+        return self._grid(like).at(torch.cat([like.real.new_zeros(0), *azimuths]))
+
+    def _check_steering(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
+        x, a = super()._check_steering(x, a)
+        if self.nulls and len(self.nulls) >= a.shape[-1]:
+            raise ValueError(f"nulls must be fewer than the {a.shape[-1]} sensors, found {len(self.nulls)}")
+
+        def refuse() -> None:
+            raise ValueError(f"nulls {self.nulls} leave no response in the look direction; move them from it")
+
+        if self.nulls and readable(a):
+            expect(normalise(_outside(normalise(a.detach())[0], self._given_nulls(a).mT))[1] >= 0.01, refuse)
         return x, a
 
 

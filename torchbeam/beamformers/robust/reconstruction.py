@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 
 from ...arrays import Array
-from ...directions.subspace import split
+from ...covariances import known_snapshots
+from ...directions.subspace import split_covariance
 from ...linalg import add_diagonal, constrained_solve, distortionless, matvec, mean_power, normalise
 from .scanning import Scanning
 
@@ -29,10 +30,11 @@ class CovarianceReconstruction(Scanning):
     def __init__(self, array: Array | None = None, sector: float = 0.7) -> None:
         super().__init__(array, sector)
 
-    def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        grid, (values, vectors, signal) = self._grid(x), split(x)
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        values, vectors, signal = split_covariance(matrix, known_snapshots(snapshots, type(self).__name__))
+        grid = self._grid(matrix)
         noise = (values * ~signal).sum(-1, keepdim=True) / (~signal).sum(-1, keepdim=True)
-        capon = x.shape[-1] / grid.quadratic(vectors, torch.where(signal, noise / values, 1))
+        capon = a.shape[-1] / grid.quadratic(vectors, torch.where(signal, noise / values, 1))
         excess, inside = (capon - 1).clamp(min=0), grid.sector(a, self.sector)
         estimate = matvec(grid.integrate(excess * inside), a) + _PRIOR * a
         interference = grid.integrate(excess * ~inside)

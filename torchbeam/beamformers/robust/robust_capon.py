@@ -4,14 +4,14 @@ import torch
 from torch import Tensor
 
 from ...checks import check_number
-from ...directions.subspace import eigenpairs, relative_covariance
+from ...directions.subspace import eigenpairs
 from ...linalg import abs2, distortionless, matvec, normalise
-from ..base import Beamformer
+from ..base import CovarianceBased
 
 _NEWTON_STEPS = 24
 
 
-class RobustCapon(Beamformer):
+class RobustCapon(CovarianceBased):
     """Capon's beamformer for the steering vector, within ‖â − a‖² ≤ ε ‖a‖², that receives the most power.
 
     The solution is w ∝ (I + λR)⁻¹a, where λ solves ‖(I + λR)⁻¹a‖² = ε ‖a‖² (Li, Stoica and Wang). Worst-case
@@ -25,8 +25,8 @@ class RobustCapon(Beamformer):
         super().__init__()
         self.uncertainty = check_number("uncertainty", uncertainty, above=0, maximum=1)
 
-    def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        values, vectors = eigenpairs(relative_covariance(x))
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        values, vectors = eigenpairs(matrix)
         z = matvec(vectors.mH, normalise(a)[0])
         shares = abs2(z)
         multiplier = torch.zeros_like(shares[..., :1])

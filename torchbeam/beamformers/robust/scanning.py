@@ -5,10 +5,11 @@ from torch import Tensor
 from ...arrays import ULA, Array
 from ...checks import TensorLike, check_number
 from ...directions.grid import SAME_LOBE, Grid, make_grid
-from ..base import Beamformer
+from ...readback import expect, readable
+from ..base import CovarianceBased
 
 
-class Scanning(Beamformer):
+class Scanning(CovarianceBased):
     """A method that scans azimuth at elevation 0. On a linear array, that covers every direction.
 
     Args:
@@ -34,15 +35,19 @@ class Scanning(Beamformer):
         grid = make_grid(self.array or ULA(like.shape[-1]))
         return Grid(*(field.to(like if field.is_complex() else like.real) for field in grid))
 
-    def _check(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
-        x, a = super()._check(x, a)
+    def _check_steering(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
+        x, a = super()._check_steering(x, a)
         if self.array is not None and self.array.sensors != x.shape[-1]:
             raise ValueError(
                 f"array has {self.array.sensors} sensors but x has {x.shape[-1]}; pass x's array"
             )
-        if self._scans and not a.is_meta and not (self._grid(a).match(a) > SAME_LOBE).any(-1).all():
+
+        def refuse() -> None:
             raise ValueError(
                 f"a is not near any steering vector of {self.array or ULA(x.shape[-1])} at elevation 0; "
                 f"give {type(self).__name__} the array that a belongs to with array="
             )
+
+        if self._scans and readable(a):
+            expect((self._grid(a).match(a) > SAME_LOBE).any(-1), refuse)
         return x, a
