@@ -7,8 +7,9 @@ is no value to read, and checks on values are skipped.
 
 import functools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
@@ -53,6 +54,27 @@ def widened(*values: Tensor) -> list[Tensor]:
     if not differentiated(*values) or values[0].is_mps:
         return list(values)
     return [value.to(torch.promote_types(value.dtype, torch.float64)) for value in values]
+
+
+def constant(function: Callable[P, T]) -> Callable[P, T]:
+    """Cache a function of hashable arguments that makes CPU tensors, and run it outside every transform.
+
+    It may then read values as it likes: ``torch.compile`` and ``torch.export`` see only its result.
+    """
+
+    @functools.lru_cache(maxsize=16)
+    def cached(*arguments: Any) -> T:
+        # A new thread has none of the caller's modes: no default device, fake tensors or inference mode.
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(function, *arguments).result()  # type: ignore[call-arg]
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        return cached(*arguments, **options)
+
+    # What torch.compiler.assume_constant_result does, without the second that it takes to import.
+    call._dynamo_marked_constant = True  # type: ignore[attr-defined]
+    return call
 
 
 def expect(holds: Tensor, otherwise: Callable[[], object]) -> None:
