@@ -9,6 +9,7 @@ methods:
   - eigenspace
   - reconstruction
   - lcmv
+  - self-calibration
   - cmv-sg
   - cmv-rls
   - cmv-mswf

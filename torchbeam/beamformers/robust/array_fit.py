@@ -1,0 +1,165 @@
+"""Fitting the sources' directions and the sensors' gains to the signal subspace.
+
+The model is x = diag(g) A(θ) s + n. Sources sit in a fixed number of slots, so that every trial of a batch
+does the same work. Slot 0 is the wanted source, and a slot that is not in use has a response of zero.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.linalg import solve_triangular, vecdot
+
+from ...directions.grid import Grid
+from ...linalg import abs2, add_diagonal, energy, inner, loaded_cholesky, nonzero, normalise
+
+# Peaks whose steering vectors have a squared correlation above this are grating lobes of one source.
+_ALIAS = 0.99
+# A source's turn is measured by the r.m.s. change in its phases, in radians: a beamwidth is about 1.8.
+_LONGEST_TURN = 0.5
+# A relative ridge, which keeps coinciding sources and the model's own ambiguities solvable in complex64.
+_RIDGE = 1e-5
+
+
+class Model(NamedTuple):
+    """Plane waves on sensors of unknown gain."""
+
+    gains: Tensor  # (..., sensors)
+    azimuths: Tensor  # (..., slots), in degrees
+    present: Tensor  # (..., slots): whether each slot is in use
+
+    def responses(self, grid: Grid) -> Tensor:
+        """C = diag(g) A(θ), shape (..., sensors, slots)."""
+        return self.gains[..., None] * (grid.at(self.azimuths) * self.present[..., None]).mT
+
+
+def unmixing(responses: Tensor) -> Tensor:
+    """The pseudo-inverse C⁺, (..., slots, sensors): each row passes one source and nulls the others."""
+    factor = loaded_cholesky(responses.mH @ responses, _RIDGE)
+    inverse = solve_triangular(factor.mH, solve_triangular(factor, responses.mH, upper=False), upper=True)
+    return 2 * inverse - inverse @ responses @ inverse  # Newton's step squares the ridge's bias.
+
+
+def presume(grid: Grid, a: Tensor) -> Model:
+    """The azimuth that ``a`` points at, and the gains, of about 1, that make ``a`` its response."""
+    azimuth = grid.azimuths[grid.match(a).argmax(-1, keepdim=True)]
+    steering, slope, speed = _tangents(grid, azimuth)
+    a = normalise(a)[0] * normalise(steering[..., 0])[1]
+    along, across = inner(steering[..., 0], a), inner(slope[..., 0], a) / a.shape[-1]
+    turn = (across * along.conj()).real * energy(a) / nonzero(abs2(along) * speed)
+    azimuth = azimuth + _limit(turn, speed)
+    nominal = grid.at(azimuth)[..., 0, :]
+    return Model(
+        a * nominal.conj() / nonzero(abs2(nominal)), azimuth, torch.ones_like(turn, dtype=torch.bool)
+    )
+
+
+def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor) -> Model:
+    """One source for each column of ``basis`` that is not zero, at the highest peaks of the MUSIC spectrum.
+
+    The wanted source is the peak ``inside`` the sector that is nearest to the ``presumed`` one. If there is
+    none, it is added where it is presumed.
+    """
+    basis, gains, count = basis.detach(), presumed.gains.detach(), _columns(basis)
+    music = grid.quadratic(gains.conj()[..., None] * basis, torch.ones_like(basis.real[..., 0, :]))
+    music = music / nonzero(abs2(gains) @ abs2(grid.steering).mT)
+    peaks = (music > music.roll(1, -1)) & (music >= music.roll(-1, -1))
+    heights, index = (music * peaks).topk(min(basis.shape[-1], len(grid.azimuths)))
+    steering = normalise(grid.steering)[0][index]
+    found = (heights > 0) & ~(abs2(steering @ steering.mH) > _ALIAS).tril(-1).any(-1)
+    found = found & (found.cumsum(-1) <= count)
+
+    likeness = abs2(vecdot(steering, grid.at(presumed.azimuths.detach())))
+    best, slot = (likeness * found * inside.expand_as(music).gather(-1, index)).max(-1, keepdim=True)
+    wanted = (torch.arange(index.shape[-1], device=index.device) == slot) & (best > 0)
+    azimuths = grid.azimuths[index]
+    first = torch.where(best > 0, azimuths.gather(-1, slot), presumed.azimuths)
+    return Model(
+        presumed.gains, torch.cat([first, azimuths], -1), torch.cat([best >= 0, found & ~wanted], -1)
+    )
+
+
+def refine(
+    grid: Grid, model: Model, target: Tensor, presumed: Model, gain_error: float, split: bool
+) -> Model:
+    """One Gauss–Newton step on ‖P⊥ target‖² + ‖g − presumed g‖² / gain_error², in gains and azimuths at once.
+
+    P⊥ projects away from the responses C. With T = C⁺ target, a change δ in the gains changes the residual
+    by −P⊥ diag(δ) A T, and turning source k changes it by −P⊥ (∂cₖ/∂θ) Tₖ. With ``split``, sources that the
+    residual shows to be pairs are then divided.
+    """
+    sensors, count = target.shape[-2], _columns(target)
+    steering, slopes, speed = _tangents(grid, model.azimuths)
+    mask = model.gains[..., None] * model.present[..., None, :]
+    responses = mask * steering
+    inverse = unmixing(responses)
+    away = add_diagonal(-responses @ inverse, torch.ones_like(speed[..., :1]))
+    amplitudes, residual, slopes = inverse @ target, away @ target, away @ (mask * slopes)
+    waves, pulls = steering @ amplitudes, slopes.mH @ residual
+    powers, curvatures = amplitudes.conj() @ amplitudes.mT, slopes.mH @ slopes
+    power, curvature = (matrix.diagonal(0, -2, -1).real for matrix in (powers, curvatures))
+    # While the fit is poor the data count for less, or the gains would make up for a missing source.
+    doubt = (energy(residual).sum(-2) / (count * (sensors - count)).clamp(min=1)).clamp(min=1)
+
+    # The normal equations [[G, B], [Bᴴ, H]] [δ, turn] = [u, v], for a real turn.
+    damping = speed * (doubt / _LONGEST_TURN**2 + _RIDGE * sensors * power)
+    g = add_diagonal(away * (waves.conj() @ waves.mT), doubt / gain_error**2)
+    b = slopes * (waves.conj() @ amplitudes.mT)
+    h = (curvatures * powers).real + torch.diag_embed(damping)
+    u = vecdot(waves, residual) + doubt / gain_error**2 * (presumed.gains - model.gains)
+    v = vecdot(amplitudes, pulls).real
+
+    factor = loaded_cholesky(g, _RIDGE)
+    both = solve_triangular(factor, torch.cat([b, u[..., None]], -1), upper=False)
+    b, u = both[..., :-1], both[..., -1:]
+    turn = _limit(
+        torch.linalg.solve_ex(h - (b.mH @ b).real, v[..., None] - (b.mH @ u).real)[0][..., 0], speed
+    )
+    change = solve_triangular(factor.mH, u - b @ turn.to(b)[..., None], upper=True)[..., 0]
+    model = Model(model.gains + change, model.azimuths + turn, model.present)
+    if not split:
+        return model
+
+    # Two sources that were taken for one leave a residual along its slope, which turning it cannot remove.
+    curvature = curvature + _RIDGE * sensors * speed
+    benefit = (abs2(pulls).sum(-1) - v.square() / (power + _RIDGE)).clamp(min=0) / curvature
+    spread = _limit((benefit / (curvature * (power + _RIDGE)) + _RIDGE / speed).sqrt(), speed)
+    return _split(model, benefit, spread, power / nonzero(abs2(inverse).sum(-1)), count)
+
+
+def _split(model: Model, benefit: Tensor, spread: Tensor, worth: Tensor, count: Tensor) -> Model:
+    """Divide interferers in two, ``spread`` to either side, where the cost falls by more than a slot is worth.
+
+    The one with the most ``benefit`` gets the slot of least ``worth``, and so on, of ``count`` slots in all.
+    """
+    wanted = torch.arange(worth.shape[-1], device=worth.device) == 0
+    spare = (~model.present).cumsum(-1) <= count - model.present.sum(-1, keepdim=True)
+    worth, slots = worth.masked_fill(wanted | ~(model.present | spare), torch.inf).sort(stable=True)
+    benefit, parents = (benefit * ~wanted).sort(descending=True, stable=True)
+    swap = benefit > worth + 2 * count  # Noise alone gives a benefit of about `count`.
+    swap = swap & ~torch.zeros_like(swap).scatter(-1, slots, swap).gather(-1, parents)
+    centres, offsets = model.azimuths.gather(-1, parents), spread.gather(-1, parents) * swap
+    azimuths = model.azimuths.scatter(-1, parents, centres - offsets)
+    azimuths = azimuths.scatter(-1, slots, torch.where(swap, centres + offsets, azimuths.gather(-1, slots)))
+    return Model(model.gains, azimuths, model.present | torch.zeros_like(swap).scatter(-1, slots, swap))
+
+
+def _columns(matrix: Tensor) -> Tensor:
+    return (matrix != 0).any(-2).sum(-1, keepdim=True)
+
+
+def _limit(turn: Tensor, speed: Tensor) -> Tensor:
+    return turn * (1 + speed * (turn / _LONGEST_TURN).square()).rsqrt()
+
+
+def _tangents(grid: Grid, azimuths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """A(θ), the part of its derivative that is orthogonal to it, and that part's mean square (..., slots).
+
+    The derivative is a central difference, which any array can give. The mean square is kept above zero,
+    which it would reach at a line's ends and for a lone sensor.
+    """
+    step = (grid.azimuths[-1] - grid.azimuths[0]).abs().clamp(min=1) / (4 * len(grid.azimuths))
+    before, steering, after = grid.at(torch.stack([azimuths - step, azimuths, azimuths + step])).unbind()
+    slopes = (after - before) * (0.5 / step)
+    slopes = slopes - inner(steering, slopes) / nonzero(energy(steering)) * steering
+    return steering.mT, slopes.mT, abs2(slopes).mean(-1) + (10 * _RIDGE / step).square()

@@ -1,0 +1,140 @@
+"""The beamformer that estimates the sensors' gains from the sources that it receives."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...arrays import Array
+from ...checks import check_integer, check_number
+from ...directions.grid import Grid
+from ...directions.subspace import Subspaces, split
+from ...linalg import (
+    add_diagonal,
+    cholesky_solve,
+    distortionless,
+    energy,
+    loaded_cholesky,
+    matvec,
+    nonzero,
+    outer,
+)
+from .array_fit import locate, presume, refine, unmixing
+from .scanning import Scanning
+
+# No eigenvector is trusted beyond this squared error, which is about what complex64 can fit.
+_FLOOR = 1e-6
+
+
+class Calibration(NamedTuple):
+    """What :func:`self_calibrate` finds. Real values have shape (..., 1)."""
+
+    weights: Tensor  # (..., sensors), with wᴴa = 1
+    response: Tensor  # (..., sensors): the wanted source's
+    gains: Tensor  # (..., sensors), up to a common factor and, on a line, a phase slope
+    misfit: Tensor  # The fit's cost over what noise alone would leave: about 1 where the model holds
+    freedom: Tensor  # The misfit's complex degrees of freedom. With few, a misfit of 1 proves little.
+    error: Tensor  # The relative squared error in the responses that would explain a misfit above 1
+    noise: Tensor  # The noise power, in the unit of the eigenvalues
+
+
+def self_calibrate(
+    subspaces: Subspaces,
+    snapshots: int,
+    a: Tensor,
+    grid: Grid,
+    *,
+    sector: float = 0.7,
+    gain_error: float = 0.2,
+    iterations: int = 9,
+    sources: int = 16,
+) -> Calibration:
+    """:class:`SelfCalibration` as a function of ``split(x)``, with the evidence for its model."""
+    values, vectors, signal = subspaces
+    sensors, count = a.shape[-1], signal.sum(-1, keepdim=True).to(values)
+    noise = (values * ~signal).sum(-1, keepdim=True) / (sensors - count).clamp(min=1)
+    noise = nonzero(noise) * snapshots / (snapshots - count).clamp(min=1)
+    slots = max(1, min(sources, sensors - 1, snapshots))
+    values, signal = (values / noise)[..., :slots], signal[..., :slots]
+    basis, powers = vectors[..., :slots] * signal[..., None, :], (values - 1).clamp(min=_FLOOR)
+    # The inverse variance of each eigenvector's entries: the weights of weighted subspace fitting.
+    trust = snapshots * powers.square() / (values + _FLOOR / sensors * snapshots * powers.square())
+
+    presumed, target = presume(grid, a), basis * trust.sqrt()[..., None, :]
+    model = locate(grid, basis, presumed, grid.sector(a, sector))
+    for step in range(1, iterations + 1):
+        model = refine(grid, model, target, presumed, gain_error, split=step % 2 == 0 and step < iterations)
+
+    responses, fitted = model.responses(grid), model.present.sum(-1, keepdim=True).to(values)
+    inverse = unmixing(responses)
+    cost = energy(target - responses @ (inverse @ target)).sum(-2)
+    cost = cost + energy(model.gains - presumed.gains) / gain_error**2
+    freedom = (count.clamp(max=slots) * (sensors - fitted) - fitted / 2).clamp(min=1)
+    exposure = (trust * signal).sum(-1, keepdim=True) * (sensors - fitted).clamp(min=1) / sensors
+    error = (cost - freedom).clamp(min=0) / nonzero(exposure)
+
+    received, response = basis * powers.sqrt()[..., None, :], responses[..., 0]
+    wanted = _wanted_part(inverse @ received, energy(inverse[..., 0, :]), snapshots * error)
+    others = received - outer(response, wanted.conj())
+    w = response - matvec(others, _ridge_solve(others.mH @ others, matvec(others.mH, response)))  # Woodbury
+    return Calibration(distortionless(w, a), response, model.gains, cost / freedom, freedom, error, noise)
+
+
+def _wanted_part(sources: Tensor, noise_gain: Tensor, doubt: Tensor) -> Tensor:
+    """Row 0 of the unmixed ``sources``, less what errors in the model let the other rows leak into it.
+
+    Its correlation with them is partly that leak and partly chance. A ridge regression weighs the two: it
+    removes nothing if the model holds, and all of it, as Capon's beamformer does, if the model is far off.
+    """
+    wanted, others = sources[..., 0, :], sources[..., 1:, :]
+    leak = doubt * noise_gain / nonzero(energy(wanted) + noise_gain)
+    return _ridge_solve(leak[..., None] * (others.mT @ others.conj()), wanted)
+
+
+def _ridge_solve(gram: Tensor, v: Tensor) -> Tensor:
+    """(I + gram)⁻¹v."""
+    return cholesky_solve(loaded_cholesky(add_diagonal(gram, torch.ones_like(v.real[..., :1]))), v)
+
+
+class SelfCalibration(Scanning):
+    """Capon's beamformer on a model of the scene that is fitted together with the sensors' gains and phases.
+
+    The model is x = diag(g) A(θ) s + n, as in Weiss and Friedlander's self-calibration. From the MUSIC peaks,
+    Gauss–Newton steps in g and θ minimise Viberg and Ottersten's weighted subspace fit ‖P⊥ E W½‖². The
+    wanted source is then taken out of the covariance, so that it cannot be cancelled.
+
+    It is near the optimum for any signal, from a few more snapshots than sources, while the errors belong to
+    the sensors. Errors that depend on direction show as a misfit, and move it towards :class:`Eigenspace`.
+
+    Args:
+        array: Any geometry in the horizontal plane. By default a half-wavelength ULA of the data's size.
+        sector: The wanted source lies within this many beamwidths of the look direction.
+        gain_error: The expected r.m.s. error of a sensor's complex gain: 0.2 is about 0.1 and 10°.
+        iterations: Gauss–Newton steps.
+        sources: The most that are fitted, the wanted one included. The work grows with it.
+    """
+
+    def __init__(
+        self,
+        array: Array | None = None,
+        sector: float = 0.7,
+        gain_error: float = 0.2,
+        iterations: int = 9,
+        sources: int = 16,
+    ) -> None:
+        super().__init__(array, sector)
+        self.gain_error = check_number("gain_error", gain_error, minimum=1e-6, maximum=1e3)
+        self.iterations = check_integer("iterations", iterations)
+        self.sources = check_integer("sources", sources)
+
+    def solve(self, x: Tensor, a: Tensor) -> Tensor:
+        return self_calibrate(
+            split(x),
+            x.shape[-2],
+            a,
+            self._grid(x),
+            sector=self.sector,
+            gain_error=self.gain_error,
+            iterations=self.iterations,
+            sources=self.sources,
+        ).weights
