@@ -18,7 +18,7 @@ from .checks import (
     is_finite,
 )
 from .linalg import abs2, energy, inner, normalise, output
-from .simulation.trials import Trials
+from .simulation.trials import Trials, as_batch, is_single
 
 
 def apply_weights(w: TensorLike, x: TensorLike) -> Tensor:
@@ -35,8 +35,10 @@ def apply_weights(w: TensorLike, x: TensorLike) -> Tensor:
 def output_sinr(w: TensorLike, trials: Trials, at: Sequence[int] | None = None) -> Tensor:
     """Output SINR in dB, from the true scene and not from samples.
 
+    It is the wanted source's power while it is on, over the mean power of the interferers and the noise.
+
     Args:
-        w: Shape (trials, ..., sensors).
+        w: Shape (trials, ..., sensors), or (..., sensors) for a single trial.
         trials: What ``w`` was computed from.
         at: For a trajectory (trials, len(at), sensors), its snapshot counts, which decide whether late
             interferers have appeared. By default the scene is scored as it is at the last snapshot.
@@ -46,15 +48,28 @@ def output_sinr(w: TensorLike, trials: Trials, at: Sequence[int] | None = None) 
     """
     _check_trials(trials)
     w = _check_weights(w, trials.a.shape[-1])
+    if is_single(trials):
+        return output_sinr(w[None], as_batch(trials), at)[0]
     if w.ndim < 2 or len(w) != len(trials) or (at is not None and w.shape[1:-1] != (len(at),)):
         wanted = (len(trials), "..." if at is None else len(at), w.shape[-1])
         raise ValueError(f"w must have shape ({', '.join(map(str, wanted))}), found {tuple(w.shape)}")
+    sources, noise = output_powers(w, trials, at)
+    ratio = sources[..., 0] / (sources[..., 1:].sum(-1) + noise)
+    return _decibels(ratio).to(w.real.dtype).reshape(w.shape[:-1])
+
+
+def output_powers(w: Tensor, trials: Trials, at: Sequence[int] | None = None) -> tuple[Tensor, Tensor]:
+    """What :func:`output_sinr` divides, unchecked and in float64, for weights (trials, ..., sensors).
+
+    Returns:
+        The power of each source in the output, (trials, rows, sources), and of the noise, (trials, rows),
+        with the middle dimensions of ``w`` as rows. A late interferer has none until it appears.
+    """
     # Deep nulls are differences of large numbers, hence double precision.
     rows = w.reshape(len(w), -1, w.shape[-1]).to(trials.a.device, torch.complex128)
-    powers = abs2(rows.conj() @ trials.responses.to(rows).mT)
-    noise = (abs2(rows) * trials.noise_power[:, None]).sum(-1)
-    ratio = powers[..., 0] / ((powers[..., 1:] * _active(trials, at)).sum(-1) + noise)
-    return _decibels(ratio).to(w.real.dtype).reshape(w.shape[:-1])
+    sources = abs2(rows.conj() @ trials.responses.to(rows).mT)
+    heard = torch.nn.functional.pad(_active(trials, at), (1, 0), value=True)
+    return sources * heard, (abs2(rows) * trials.noise_power[:, None]).sum(-1)
 
 
 def optimal_sinr(trials: Trials, at: Sequence[int] | None = None) -> Tensor:
@@ -64,6 +79,8 @@ def optimal_sinr(trials: Trials, at: Sequence[int] | None = None) -> Tensor:
         Shape (trials,), or (trials, len(at)) for the scene after each of those snapshot counts.
     """
     _check_trials(trials)
+    if is_single(trials):
+        return optimal_sinr(as_batch(trials), at)[0]
     white = trials.responses.to(torch.complex128) * trials.noise_power.double().rsqrt()[:, None]
     active = _active(trials, at)
     # Moments differ only in whether the late interferers count: solve the first and the last, then pick.
@@ -87,7 +104,7 @@ def beam_pattern(w: TensorLike, array: Array, azimuth: Angle, elevation: Angle =
 
 
 def white_noise_gain(w: TensorLike, a: TensorLike) -> Tensor:
-    """|wᴴa|² / wᴴw in dB, shape (...). Delay-and-sum has the highest, 10 log10(sensors)."""
+    """|wᴴa|² / wᴴw in dB, shape (...). Delay-and-sum has the highest: 10 log10(sensors) if ``a`` is ideal."""
     a = as_complex("a", a, "sensors")
     check_steering(a)
     w = _check_weights(w, a.shape[-1])

@@ -1,5 +1,8 @@
 """What a scene's fields do to the trials."""
 
+import re
+from dataclasses import fields
+
 import numpy as np
 import pytest
 import torch
@@ -126,6 +129,31 @@ def test_scattered_paths_have_their_spread():
     assert ((path[:, 1] / path[:, 0]).angle() / np.pi).asin().rad2deg().std() == pytest.approx(3, rel=0.08)
 
 
+@pytest.mark.parametrize("source", [0, 2])
+def test_a_coherent_path_joins_its_sources_response(source):
+    direct = small_trials(interferer_db=0)
+    trials = small_trials(
+        interferer_db=0, path_azimuths=[-20, 33], path_db=-20, path_phase=90, path_source=source
+    )
+    expected = direct.responses.clone()
+    expected[:, source] += 0.1j * tb.ULA(6).steering(np.array([-20.0, 33])).sum(0)
+    assert_same(trials.responses, expected)
+    assert torch.equal(trials.signal, direct.signal) and torch.equal(trials.a, direct.a)
+
+
+def test_a_coherent_path_has_any_phase_and_makes_capon_cancel_the_signal():
+    path = (many(path_azimuths=[40]).responses - many().responses)[:, 0, 0]
+    assert np.allclose(path.abs(), 10 ** (-6 / 20))
+    assert_uniform(path.angle(), -np.pi, np.pi)
+    clear, echoed = (small_trials(20, 500, pointing_error=0, path_azimuths=each) for each in (None, [-15]))
+    assert mean_sinr(tb.SMI(), echoed) < mean_sinr(tb.SMI(), clear) - 10
+
+
+def test_every_field_is_documented():
+    for kind in (tb.Scene, tb.Trials):
+        assert all(f"\n{field.name}: " in re.sub(r"\n +", "\n", kind.__doc__) for field in fields(kind))
+
+
 def test_noise_powers_have_their_spread():
     assert 10 * many(noise_spread_db=2.0).noise_power.log10().std() == pytest.approx(2, rel=0.04)
 
@@ -183,6 +211,9 @@ BAD_FIELDS = {
     "carrier_offset": [0.6],
     "samples_per_symbol": [0.5],
     "unit_norm": ["false"],
+    "true_array": [40],
+    "path_azimuths": [30.0, ["30"]],
+    "path_source": [10, -1],
     "duty": [0, 20, (0.5, 1.5)],
     "interferer_duty": [0],
     "burst_length": [0.5],

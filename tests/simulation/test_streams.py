@@ -24,6 +24,8 @@ EVERYTHING = tb.Scene(
     position_error=0.01,
     wavefront_error=0.05,
     scatterers=2,
+    true_array=tb.UCA(4, pattern=120, coupling=0.1),
+    path_azimuths=(40, -70),
     noise_spread_db=1,
     carrier_offset=(-0.1, 0.1),
 )

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+import torch
+
 from ..arrays import ULA, Array
+from ..arrays.base import check_covered
 from ..checks import check_integer, check_number
 from .waveforms import check_modulation
 
@@ -19,10 +22,12 @@ class Description:
     ``paper`` scene.
 
     Attributes:
-        array: The presumed array. The errors below make the true one differ from it.
+        array: The presumed array, which gives ``a``. The errors below make the true one differ from it.
+        true_array: The array that receives the signals, if it is another: one with a pattern or coupling that
+            the beamformer does not know, say. The errors below come on top of it.
         azimuth: Of the wanted source.
         elevation: Of the wanted source.
-        snr_db: Wanted power over noise power, at one sensor.
+        snr_db: Wanted power over noise power, at one sensor of unit gain.
         modulation: Of the wanted source: ``bpsk``, ``qpsk``, M-PSK such as ``8psk``, ``16qam``, ``64qam``,
             ``256qam`` or ``gaussian``, at one snapshot a symbol; any of those after ``shaped-``
             (root-raised-cosine pulses), ``matched-`` (the same behind a matched filter) or ``ofdm-`` (on
@@ -50,6 +55,11 @@ class Description:
         scatterers: Coherent local scattering: extra paths of each source, with random phases.
         scatter_spread: Standard deviation of their azimuths about the source's.
         scatter_db: Their total power over the direct path's.
+        path_azimuths: Coherent paths from fixed directions: copies of one source, at its elevation. They are
+            part of that source's response, so SINR counts a path of the wanted source as wanted.
+        path_db: The power of each over the direct path's.
+        path_phase: The phase of each against the direct path's, at the origin.
+        path_source: Whose paths they are: 0 for the wanted source, 1 for the first interferer, and so on.
         noise_spread_db: Standard deviation of the sensors' noise powers.
         carrier_offset: Of each source, in cycles per snapshot. Carrier phases are always random.
         samples_per_symbol: Of shaped, matched and FM sources.
@@ -58,10 +68,11 @@ class Description:
         roll_off: The excess bandwidth of their pulses, from 0.1 to 1.
         subcarriers: The length of an OFDM source's transform, in snapshots. 13 in 16 are used, and a cyclic
             prefix adds a quarter.
-        unit_norm: Scale steering vectors to unit norm, so that ``snr_db`` is that of the whole array.
+        unit_norm: Divide steering vectors by √sensors, so that ``snr_db`` is that of a whole ideal array.
     """
 
     array: Array = field(default_factory=ULA)
+    true_array: Array | None = None
     azimuth: Range = 0.0
     elevation: Range = 0.0
     snr_db: Range = 0.0
@@ -87,6 +98,10 @@ class Description:
     scatterers: int = 0
     scatter_spread: float = 2.0
     scatter_db: Range = -6.0
+    path_azimuths: tuple[float, ...] | None = None
+    path_db: Range = -6.0
+    path_phase: Range = (0.0, 360.0)
+    path_source: int = 0
     noise_spread_db: float = 0.0
     carrier_offset: Range = 0.0
     samples_per_symbol: Range = 4.0
@@ -107,15 +122,14 @@ class Description:
         return count if isinstance(count, tuple) else (count, count)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.array, Array):
-            raise TypeError(f"array must be an array such as torchbeam.ULA(8), found {self.array!r}")
+        self._check_arrays()
         for name, value in vars(self).items():
             object.__setattr__(self, name, _plain(value))
         if not isinstance(self.unit_norm, bool):
             raise TypeError(f"unit_norm must be True or False, found {self.unit_norm!r}")
         for name in ("azimuth", "elevation", "interferer_elevation", "interferer_offset", "pointing_error"):
             self._check_range(name, check_number)
-        for name in ("snr_db", "interferer_db", "scatter_db"):
+        for name in ("snr_db", "interferer_db", "scatter_db", "path_db"):
             self._check_range(name, check_number, minimum=-200, maximum=200)
         if self.inr_db is not None:
             self._check_range("inr_db", check_number, minimum=-200, maximum=200)
@@ -123,6 +137,7 @@ class Description:
             self._check_range("timing_offset", check_number, minimum=-1, maximum=1)
         for name in ("duty", "interferer_duty"):
             self._check_range(name, check_number, above=0, maximum=1)
+        self._check_range("path_phase", check_number)
         self._check_range("burst_length", check_number, minimum=1)
         check_number("roll_off", self.roll_off, minimum=0.1, maximum=1)
         check_integer("subcarriers", self.subcarriers, minimum=8)
@@ -132,13 +147,46 @@ class Description:
         for name in ("gain_error", "phase_error", "position_error", "wavefront_error", "scatter_spread"):
             check_number(name, getattr(self, name), minimum=0)
         check_number("noise_spread_db", self.noise_spread_db, minimum=0, maximum=40)
-        for name in ("late_interferers", "onset", "scatterers"):
+        for name in ("late_interferers", "onset", "scatterers", "path_source"):
             check_integer(name, getattr(self, name), minimum=0)
         for name in ("modulation", "interferer_modulation"):
             value = getattr(self, name)
             for modulation in value if isinstance(value, tuple) and value else [value]:
                 check_modulation(name, modulation)
         self._check_interferers()
+        self._check_coverage()
+
+    def _check_arrays(self) -> None:
+        true = self.array if self.true_array is None else self.true_array
+        for name, array in {"array": self.array, "true_array": true}.items():
+            if not isinstance(array, Array):
+                raise TypeError(f"{name} must be an array such as torchbeam.ULA(8), found {array!r}")
+        if true.sensors != self.array.sensors:
+            raise ValueError(f"true_array has {true.sensors} sensors but array has {self.array.sensors}")
+
+    def _check_coverage(self) -> None:
+        """Refuse at once a scene that could draw a direction outside a measured array's table."""
+        true = self.true_array or self.array
+        if self.array.coverage is None and true.coverage is None:
+            return
+
+        def reach(*ranges: Range) -> torch.Tensor:
+            low, high = sum(torch.tensor(each, dtype=torch.float64).expand(2) for each in ranges).tolist()
+            return torch.linspace(low, high, 361, dtype=torch.float64)
+
+        elevation, others = reach(self.elevation), reach(self.interferer_elevation)
+        check_covered(true, reach(self.azimuth), elevation)
+        check_covered(
+            self.array, reach(self.azimuth, self.pointing_error), elevation, "azimuth + pointing_error"
+        )
+        if self.path_azimuths:
+            check_covered(true, torch.tensor(self.path_azimuths), torch.zeros(1), "path_azimuths")
+        if self.interferer_azimuths:
+            check_covered(true, torch.tensor(self.interferer_azimuths), others, "interferer_azimuths")
+        elif self.sources > 1:
+            for offset in torch.tensor([[1.0], [-1.0]]) * reach(self.interferer_offset)[[0, -1]]:
+                azimuths = reach(self.azimuth, tuple(offset.sort().values.tolist()))
+                check_covered(true, azimuths, others, "azimuth ± interferer_offset")
 
     def _check_range(self, name: str, check: Callable[..., float], **bounds: float) -> None:
         value = getattr(self, name)
@@ -147,10 +195,11 @@ class Description:
             raise ValueError(f"{name} must be a number or a pair (low, high), found {value!r}")
 
     def _check_interferers(self) -> None:
-        for name in ("interferer_azimuths", "interferer_gains_db"):
+        for name in ("interferer_azimuths", "interferer_gains_db", "path_azimuths"):
             values = getattr(self, name)
             if not isinstance(values, tuple | None):
-                raise ValueError(f"{name} must be a list with one number per interferer, found {values!r}")
+                each = name.partition("_")[0]
+                raise ValueError(f"{name} must be a list with one number per {each}, found {values!r}")
             for value in values or ():
                 check_number(name, value)
         most = self.interferer_counts[1]
@@ -158,10 +207,9 @@ class Description:
             raise ValueError(
                 f"interferer_gains_db must have {most} numbers, found {len(self.interferer_gains_db)}"
             )
-        if self.late_interferers > most:
-            raise ValueError(
-                f"late_interferers must be at most the {most} interferers, found {self.late_interferers}"
-            )
+        for name in ("late_interferers", "path_source"):
+            if (value := getattr(self, name)) > most:
+                raise ValueError(f"{name} must be at most the {most} interferers, found {value}")
 
 
 def _plain(value: object) -> object:

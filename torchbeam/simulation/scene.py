@@ -1,6 +1,6 @@
 """Scenes that can be drawn, and the named ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -30,6 +30,11 @@ class Scene(Description):
     def named(cls, name: str, **changes: Any) -> "Scene":
         """``paper``, ``paper-mismatch``, ``jammed``, ``uncalibrated`` or ``high-snr``, with any changes."""
         return cls(**NAMED[check_choice("name", name, NAMED)] | changes)
+
+    def resized(self, sensors: int) -> "Scene":
+        """The same scene with another number of sensors in both arrays; see :meth:`Array.resized`."""
+        true = None if self.true_array is None else self.true_array.resized(sensors)
+        return replace(self, array=self.array.resized(sensors), true_array=true)
 
     def draw(
         self,

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..arrays import plane_wave
+from ..arrays import respond
+from ..checks import is_finite
 from .bursts import gate
 from .description import Description
 from .streams import Streams, turn
@@ -27,15 +28,18 @@ def synthesise(
     """Draw ``trials`` of ``scene``.
 
     The geometry has its own streams, and uses up the same draws whatever the SNR and the errors are. Scenes
-    that differ only in those, or in the snapshot count, therefore meet the same interferers.
+    that differ only in those, or in the snapshot count, therefore meet the same interferers. Bursts and
+    coherent paths have streams of their own too, and change no other draw.
     """
     sensors = scene.array.sensors
     group = min(_GEOMETRY_GROUP, 1 << max(0, (_SAMPLES_PER_GROUP // (snapshots * sensors)).bit_length() - 1))
-    geometry = Streams(f"geometry {seed}", split, trials, _GEOMETRY_GROUP, dtype.to_real(), device)
 
+    def per_trial(name: str) -> Streams:
+        return Streams(f"{name} {seed}", split, trials, _GEOMETRY_GROUP, dtype.to_real(), device)
+
+    geometry = per_trial("geometry")
     azimuths, elevations = _directions(scene, geometry)
     look = azimuths[:, 0] + geometry.uniform(bounds=scene.pointing_error)
-    positions = scene.array.positions.to(look)
     norm = sensors**-0.5 if scene.unit_norm else 1.0
     noise_db = scene.noise_spread_db * geometry.normal(sensors)
     snr_db = geometry.uniform(1, bounds=scene.snr_db)
@@ -43,12 +47,17 @@ def synthesise(
     amplitudes = norm * _amplitudes(scene, geometry, snr_db)
     carriers = geometry.phasor(scene.sources, 1)
     offsets = geometry.uniform(scene.sources, 1, bounds=scene.carrier_offset)
-    responses = amplitudes[..., None] * _responses(scene, geometry, positions, azimuths, elevations)
+    paths = per_trial("paths") if scene.path_azimuths else None
+    responses = amplitudes[..., None] * _responses(scene, geometry, paths, azimuths, elevations)
+    a = norm * respond(scene.array, look, elevations[:, 0])
+    for array, values in ((scene.array, a), (scene.true_array or scene.array, responses)):
+        if not array.is_ideal and not is_finite(values):
+            raise ValueError(
+                f"the pattern or steering of {array} gives NaN or Inf in a direction of the scene"
+            )
 
     late = scene.sources - scene.late_interferers
-    duty = None
-    if scene.duty != 1 or scene.interferer_duty != 1:
-        duty = _duty(scene, Streams(f"duty {seed}", split, trials, _GEOMETRY_GROUP, dtype.to_real(), device))
+    duty = _duty(scene, per_trial("duty")) if scene.duty != 1 or scene.interferer_duty != 1 else None
 
     x = responses.new_empty(len(trials), snapshots, sensors)
     signal = responses.new_empty(len(trials), snapshots)
@@ -73,7 +82,7 @@ def synthesise(
 
     return Trials(
         x=x,
-        a=norm * plane_wave(positions, look, elevations[:, 0]),
+        a=a,
         look=look,
         signal=signal,
         responses=responses,
@@ -132,20 +141,27 @@ def _amplitudes(scene: Description, streams: Streams, snr_db: Tensor) -> Tensor:
 
 
 def _responses(
-    scene: Description, streams: Streams, positions: Tensor, azimuths: Tensor, elevations: Tensor
+    scene: Description, streams: Streams, paths: Streams | None, azimuths: Tensor, elevations: Tensor
 ) -> Tensor:
     """What the true array makes of each source, (trials, sources, sensors)."""
-    sensors, sources = len(positions), scene.sources
+    array, sensors, sources = scene.true_array or scene.array, scene.array.sensors, scene.sources
     gains = (1 + scene.gain_error * streams.normal(1, sensors)) * turn(
         scene.phase_error / 360 * streams.normal(1, sensors)
     )
-    positions = positions + scene.position_error * streams.normal(1, sensors, 3)
-    responses = plane_wave(positions, azimuths, elevations)
+    shift = scene.position_error * streams.normal(1, sensors, 3)
+    responses = respond(array, azimuths, elevations, shift)
+    if paths is not None:
+        directions, source = azimuths.new_tensor(scene.path_azimuths), scene.path_source
+        level = 10 ** (paths.uniform(len(directions), 1, bounds=scene.path_db) / 20)
+        phase = turn(paths.uniform(len(directions), 1, bounds=scene.path_phase) / 360)
+        responses[:, source] += (
+            level * phase * respond(array, directions, elevations[:, source, None], shift)
+        ).sum(1)
     if scene.scatterers:
         spread = azimuths[..., None] + scene.scatter_spread * streams.normal(sources, scene.scatterers)
-        paths = plane_wave(positions[:, None], spread, elevations[..., None])
+        rays = respond(array, spread, elevations[..., None], shift[:, None])
         power = 10 ** (streams.uniform(sources, 1, bounds=scene.scatter_db) / 10) / scene.scatterers
-        responses = responses + power.sqrt() * (streams.phasor(sources, scene.scatterers, 1) * paths).sum(-2)
+        responses = responses + power.sqrt() * (streams.phasor(sources, scene.scatterers, 1) * rays).sum(-2)
     if scene.wavefront_error:
         responses = responses + scene.wavefront_error * streams.circular(sources, sensors)
     return gains * responses

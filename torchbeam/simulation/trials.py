@@ -1,23 +1,32 @@
 """A batch of simulated trials: what a beamformer sees, and the truth that scores it."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
+from torch.utils.data._utils.collate import default_collate_fn_map
+
+from ..checks import TensorLike
 
 
 @dataclass(frozen=True)
 class Trials:
     """What :meth:`Scene.draw` returns. Source 0 is the wanted one. Give a beamformer only ``x`` and ``a``.
 
+    It is indexed like a tensor along its first dimension: a slice, a list or a mask gives a batch, and an
+    integer gives one trial, without that dimension. It is therefore a dataset, and a ``DataLoader`` collates
+    single trials or batches into one ``Trials``, even if their numbers of sources differ.
+
     Attributes:
         x: Snapshots, (trials, snapshots, sensors).
         a: The presumed steering vector, (trials, sensors).
         look: The presumed azimuth in degrees, (trials,).
         signal: The wanted waveform, (trials, snapshots). It is exactly zero between bursts.
-        responses: Each source's true array response times its amplitude, (trials, sources, sensors). It is
-            zero for a source that a trial does not have. The wanted source's amplitude is that during its
-            bursts, and an interferer's is the root of its mean power, gaps included.
+        responses: Each source's true array response, all its paths included, times its amplitude,
+            (trials, sources, sensors). It is zero for a source that a trial does not have. The wanted
+            source's amplitude is that during its bursts, and an interferer's is the root of its mean power.
         azimuths: Each source's true azimuth in degrees, (trials, sources).
         onsets: How many snapshots pass before each source appears, (trials, sources).
         noise_power: Of each sensor, (trials, sensors).
@@ -33,8 +42,62 @@ class Trials:
     noise_power: Tensor
 
     def __len__(self) -> int:
+        if is_single(self):
+            raise TypeError("one trial has no length; trials[i : i + 1] is a batch of one")
         return len(self.x)
+
+    def __iter__(self) -> Iterator["Trials"]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: int | slice | Sequence[int] | TensorLike) -> "Trials":
+        if is_single(self) or isinstance(index, tuple | str | bool | None) or getattr(index, "ndim", 0) > 1:
+            found = "one trial" if is_single(self) else f"the index {index!r}"
+            raise TypeError(
+                f"a batch of trials takes an integer, a slice, a list or a mask, found {found}; "
+                "for anything else index a field, such as trials.x"
+            )
+        return self._map(lambda value: value[index])
 
     def to(self, device: torch.device | str) -> "Trials":
         """The same trials on another device."""
-        return Trials(*(getattr(self, field.name).to(device) for field in fields(self)))
+        return self._map(lambda value: value.to(device))
+
+    def pin_memory(self) -> "Trials":
+        """The same trials in page-locked memory, which ``DataLoader(pin_memory=True)`` asks for."""
+        return self._map(lambda value: value.contiguous().pin_memory())
+
+    def _map(self, change: Callable[[Tensor], Tensor]) -> "Trials":
+        return Trials(*(change(getattr(self, field.name)) for field in fields(Trials)))
+
+
+def is_single(trials: Trials) -> bool:
+    """Whether this is one trial, without a first dimension of trials."""
+    return trials.x.ndim == 2
+
+
+def as_batch(trials: Trials) -> Trials:
+    """One trial as a batch of one; a batch as it is."""
+    return trials._map(lambda value: value[None]) if is_single(trials) else trials
+
+
+def join(parts: Sequence[Trials]) -> Trials:
+    """Trials and batches as one batch. Those with fewer sources get absent ones."""
+    batches = [as_batch(part) for part in parts]
+    if len(shapes := {tuple(batch.x.shape[1:]) for batch in batches}) != 1:
+        raise ValueError(
+            f"trials in one batch must have the same (snapshots, sensors), found {sorted(shapes)}"
+        )
+    sources = max(batch.responses.shape[1] for batch in batches)
+    for index, batch in enumerate(batches):
+        if absent := sources - batch.responses.shape[1]:
+            batches[index] = replace(
+                batch,
+                responses=pad(batch.responses, (0, 0, 0, absent)),
+                azimuths=pad(batch.azimuths, (0, absent)),
+                onsets=pad(batch.onsets, (0, absent)),
+            )
+    return Trials(*(torch.cat([getattr(batch, field.name) for batch in batches]) for field in fields(Trials)))
+
+
+# The way to extend default_collate that its documentation gives.
+default_collate_fn_map[Trials] = lambda batch, collate_fn_map=None: join(batch)
