@@ -149,6 +149,11 @@ def test_a_coherent_path_has_any_phase_and_makes_capon_cancel_the_signal():
     assert mean_sinr(tb.SMI(), echoed) < mean_sinr(tb.SMI(), clear) - 10
 
 
+def test_a_named_scene_remembers_its_name_without_differing_by_it():
+    scene = tb.Scene.named("paper", snr_db=3).resized(8)
+    assert scene.origin == "paper" and len({scene, tb.Scene(array=tb.ULA(8), snr_db=3)}) == 1
+
+
 def test_every_field_is_documented():
     for kind in (tb.Scene, tb.Trials):
         assert all(f"\n{field.name}: " in re.sub(r"\n +", "\n", kind.__doc__) for field in fields(kind))

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..checks import TensorLike, check_broadcast, check_dtype, check_integer, check_number
+from ..readback import readable
 from .elements import (
     Coupling,
     Pattern,
@@ -261,7 +262,7 @@ def within(array: Array, azimuth: Tensor) -> Tensor:
 
 def check_covered(array: Array, azimuth: Tensor, elevation: Tensor, name: str = "azimuth") -> None:
     """Refuse directions in which the array's response is not known."""
-    if array.coverage is None or azimuth.is_meta:
+    if array.coverage is None or not readable(azimuth):
         return
     first, last = array.coverage
     outside = ((within(array, azimuth) - azimuth + 180) % 360 - 180).abs() > 1e-4

@@ -69,6 +69,8 @@ class Description:
         subcarriers: The length of an OFDM source's transform, in snapshots. 13 in 16 are used, and a cyclic
             prefix adds a quarter.
         unit_norm: Divide steering vectors by √sensors, so that ``snr_db`` is that of a whole ideal array.
+        origin: The name that :meth:`Scene.named` started from, by which a comparison labels the scene and
+            finds tuned settings. It changes no trial, and equality ignores it.
     """
 
     array: Array = field(default_factory=ULA)
@@ -109,6 +111,7 @@ class Description:
     roll_off: float = 0.35
     subcarriers: int = 64
     unit_norm: bool = False
+    origin: str | None = field(default=None, compare=False, repr=False)
 
     @property
     def sources(self) -> int:

@@ -29,7 +29,7 @@ class Scene(Description):
     @classmethod
     def named(cls, name: str, **changes: Any) -> "Scene":
         """``paper``, ``paper-mismatch``, ``jammed``, ``uncalibrated`` or ``high-snr``, with any changes."""
-        return cls(**NAMED[check_choice("name", name, NAMED)] | changes)
+        return cls(**NAMED[check_choice("name", name, NAMED)] | {"origin": name} | changes)
 
     def resized(self, sensors: int) -> "Scene":
         """The same scene with another number of sensors in both arrays; see :meth:`Array.resized`."""
