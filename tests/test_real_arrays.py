@@ -2,14 +2,18 @@
 
 import json
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+import yaml
 
 import torchbeam as tb
 from tests.support import OneDevice, assert_same, noise, small_trials
 from torchbeam.arrays import MeasuredArray, respond
+from torchbeam.train import config
 
 ANGLES = np.array([-41.3, 0.0, 12.5, 60.0])
 ROUND = np.arange(-180.0, 180, 5)
@@ -171,6 +175,16 @@ def test_resizing_keeps_everything_but_the_count():
     assert tb.Array([0, 1, 3]).resized(2) == tb.Array([0, 1])
     scene = tb.Scene(array=tb.ULA(4), true_array=tb.ULA(4, **options), snr_db=3)
     assert scene.resized(5) == tb.Scene(array=tb.ULA(5), true_array=tb.ULA(5, **options), snr_db=3)
+
+
+def test_the_manuals_config_builds_its_arrays(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[1] / "docs" / "simulation.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    np.save("vectors.npy", tb.UCA(8).steering(ROUND).numpy())
+    np.save("azimuths.npy", ROUND)
+    scene = config.load_scene(yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1]))
+    assert scene.array == tb.ULA(8, pattern=65, coupling=0.2 - 0.1j)
+    assert scene.true_array == measure(tb.UCA(8), ROUND)
 
 
 class Flat(tb.ULA):

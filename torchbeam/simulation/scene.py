@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from ..arrays import UCA, ULA
 from ..checks import check_choice, check_dtype, check_integer
 from .description import Description
 from .streams import SPLITS
@@ -12,13 +13,67 @@ from .synthesis import synthesise
 from .trials import Trials
 
 _JAMMED: dict[str, Any] = {"interferer_db": 20.0, "pointing_error": (-1.0, 1.0)}
-_UNCALIBRATED: dict[str, Any] = {**_JAMMED, "gain_error": 0.1, "phase_error": 10.0}
+_ERRORS: dict[str, Any] = {"pointing_error": (-1.0, 1.0), "gain_error": 0.1, "phase_error": 10.0}
+_UNCALIBRATED: dict[str, Any] = {**_JAMMED, **_ERRORS}
+_EIGHT: dict[str, Any] = {**_ERRORS, "array": ULA(8), "snr_db": 20.0, "interferer_offset": (15.0, 70.0)}
+_SIXTEEN: dict[str, Any] = {**_ERRORS, "array": ULA(16), "snr_db": 10.0, "interferer_offset": (12.0, 70.0)}
 NAMED: dict[str, dict[str, Any]] = {
     "paper": {},
     "paper-mismatch": {"pointing_error": 1.0},
     "jammed": _JAMMED,
     "uncalibrated": _UNCALIBRATED,
     "high-snr": {**_UNCALIBRATED, "snr_db": 10.0, "interferer_db": 10.0},
+    "small-array": {
+        **_ERRORS,
+        "array": UCA(5),
+        "azimuth": (-180.0, 180.0),
+        "snr_db": 10.0,
+        "modulation": ("shaped-qpsk", "fm"),
+        "interferers": 2,
+        "interferer_offset": (50.0, 180.0),
+        "interferer_db": 10.0,
+        "interferer_modulation": ("shaped-qpsk", "fm"),
+        "pointing_error": (-3.0, 3.0),
+        "position_error": 0.02,
+        "carrier_offset": (-0.02, 0.02),
+    },
+    "multipath": {
+        **_SIXTEEN,
+        "modulation": "qpsk",
+        "interferers": 4,
+        "interferer_db": 10.0,
+        "interferer_modulation": "qpsk",
+        "wavefront_error": 0.1,
+        "scatterers": 3,
+        "scatter_spread": 3.0,
+        "scatter_db": -10.0,
+    },
+    "qam": {
+        **_EIGHT,
+        "modulation": ("16qam", "64qam"),
+        "interferers": 3,
+        "interferer_db": (0.0, 10.0),
+        "interferer_modulation": ("16qam", "64qam"),
+        "wavefront_error": 0.05,
+    },
+    "ofdm": {
+        **_SIXTEEN,
+        "modulation": "ofdm",
+        "interferers": 4,
+        "interferer_db": (10.0, 20.0),
+        "interferer_modulation": "ofdm",
+        "carrier_offset": (-0.02, 0.02),
+    },
+    "bursts": {
+        **_EIGHT,
+        "modulation": "gaussian",
+        "duty": 0.2,
+        "burst_length": 20.0,
+        "interferers": 2,
+        "interferer_db": 10.0,
+        "interferer_modulation": "gaussian",
+        "wavefront_error": 0.1,
+    },
 }
 
 
@@ -28,7 +83,11 @@ class Scene(Description):
 
     @classmethod
     def named(cls, name: str, **changes: Any) -> "Scene":
-        """``paper``, ``paper-mismatch``, ``jammed``, ``uncalibrated`` or ``high-snr``, with any changes."""
+        """A named scene, with any changes to its fields.
+
+        ``paper``, ``paper-mismatch``, ``jammed``, ``uncalibrated`` and ``high-snr`` have BPSK on 40 sensors.
+        ``small-array``, ``multipath``, ``qam``, ``ofdm`` and ``bursts`` have other signals on 5 to 16.
+        """
         return cls(**NAMED[check_choice("name", name, NAMED)] | {"origin": name} | changes)
 
     def resized(self, sensors: int) -> "Scene":
