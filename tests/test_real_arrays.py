@@ -12,7 +12,8 @@ import yaml
 
 import torchbeam as tb
 from tests.support import OneDevice, assert_same, noise, small_trials
-from torchbeam.arrays import MeasuredArray, respond
+from torchbeam import arrays
+from torchbeam.arrays import MeasuredArray, recipe, respond
 from torchbeam.train import config
 
 ANGLES = np.array([-41.3, 0.0, 12.5, 60.0])
@@ -96,6 +97,23 @@ def test_arrays_are_equal_if_and_only_if_they_respond_alike():
 def test_descriptions_stay_as_stored_runs_hold_them():
     assert tb.ULA(2).describe() == [[0, 0, 0], [0, 0.5, 0]]
     assert tb.ULA(2, pattern=65, coupling=0.1j).describe()["response"].startswith("ded88407ffb4")
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        *(KINDS[kind]() for kind in ("beamwidth", "coefficient", "matrix", "table", "placed table")),
+        tb.UCA(5, 0.3, pattern=90),
+        tb.Array([0, 1, 3], pattern=90, facing=[0, 20, 40]),
+        tb.ULA(4).subset([3, 1]),
+        MeasuredArray(noise(3, 4), [0, 10, 350]),
+    ],
+    ids=repr,
+)
+def test_a_recipe_rebuilds_the_array_from_plain_data(array):
+    name, arguments = json.loads(json.dumps(recipe(array)))
+    rebuilt = getattr(arrays, name)(**arguments)
+    assert rebuilt == array and torch.equal(rebuilt.steering(3.0), array.steering(3.0))
 
 
 def test_a_subclass_that_knows_only_some_directions_can_be_compared():
@@ -206,6 +224,8 @@ SECTOR = measure(tb.ULA(4), np.arange(-60.0, 61, 10))
         (lambda: tb.ULA(4, coupling=-20), "amplitude below 1"),
         (lambda: tb.ULA(4, coupling="strong"), "coupling must hold numbers"),
         (lambda: tb.ULA(4, coupling=np.eye(3)), r"shape \(4, 4\), found \(3, 3\)"),
+        (lambda: recipe(Tapered()), "cannot be stored"),
+        (lambda: recipe(tb.ULA(4, pattern=cardioid)), "cannot be stored"),
         (lambda: tb.ULA(4).subset([1, 1]), "channels must differ"),
         (lambda: tb.ULA(4).subset([4]), "below 4"),
         (lambda: tb.ULA(4).subset([]), "channels must be a list"),

@@ -69,6 +69,20 @@ def test_no_two_seeds_splits_or_trials_share_a_draw():
         assert len(values.unique(dim=0)) == len(values)
 
 
+@pytest.mark.parametrize(
+    ("name", "total"),
+    [
+        ("small-array", -101.199 - 57.863j),
+        ("multipath", -186.303 - 243.878j),
+        ("qam", -77.220 + 16.624j),
+        ("ofdm", 27.898 - 5.601j),
+        ("bursts", 89.080 + 89.213j),
+    ],
+)
+def test_a_seed_keeps_drawing_the_trials_that_settings_were_tuned_on(name, total):
+    assert tb.Scene.named(name).draw(2, 50, seed=7, first=31).x.sum().item() == pytest.approx(total, abs=0.02)
+
+
 def test_drawing_leaves_the_global_generator_alone():
     before = torch.get_rng_state()
     EVERYTHING.draw(2, 5)

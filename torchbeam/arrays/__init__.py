@@ -7,6 +7,7 @@ elevation rises towards z. Angles are in degrees.
 from .base import Angle, Array, respond
 from .elements import plane_wave
 from .measured import MeasuredArray
+from .recipes import recipe
 from .regular import UCA, ULA, URA
 
-__all__ = ["UCA", "ULA", "URA", "Angle", "Array", "MeasuredArray", "plane_wave", "respond"]
+__all__ = ["UCA", "ULA", "URA", "Angle", "Array", "MeasuredArray", "plane_wave", "recipe", "respond"]
