@@ -10,13 +10,15 @@ import torch
 from torch import Tensor
 from torch.linalg import solve_triangular, vecdot
 
-from ...directions.grid import Grid
+from ...directions.grid import SAME_LOBE, Grid
 from ...linalg import abs2, add_diagonal, energy, inner, loaded_cholesky, nonzero, normalise
 
 # Peaks whose steering vectors have a squared correlation above this are grating lobes of one source.
 _ALIAS = 0.99
 # A source's turn is measured by the r.m.s. change in its phases, in radians: a beamwidth is about 1.8.
 _LONGEST_TURN = 0.5
+# A source stands out of the noise if it is worth this many times what noise would be.
+_FAINT = 5
 # A relative ridge, which keeps coinciding sources and the model's own ambiguities solvable in complex64.
 _RIDGE = 1e-5
 
@@ -112,9 +114,10 @@ def refine(
     factor = loaded_cholesky(g, _RIDGE)
     both = solve_triangular(factor, torch.cat([b, u[..., None]], -1), upper=False)
     b, u = both[..., :-1], both[..., -1:]
-    turn = _limit(
-        torch.linalg.solve_ex(h - (b.mH @ b).real, v[..., None] - (b.mH @ u).real)[0][..., 0], speed
-    )
+    turn = torch.linalg.solve_ex(h - (b.mH @ b).real, v[..., None] - (b.mH @ u).real)[0][..., 0]
+    # What the cost would rise by without each source. One that noise could account for stays where it is.
+    worth = power / nonzero(abs2(inverse).sum(-1))
+    turn = _limit(turn, speed) * worth.square() / (worth.square() + (_FAINT * (count + 1) * doubt).square())
     change = solve_triangular(factor.mH, u - b @ turn.to(b)[..., None], upper=True)[..., 0]
     model = Model(model.gains + change, model.azimuths + turn, model.present)
     if not split:
@@ -124,11 +127,14 @@ def refine(
     curvature = curvature + _RIDGE * sensors * speed
     benefit = (abs2(pulls).sum(-1) - v.square() / (power + _RIDGE)).clamp(min=0) / curvature
     spread = _limit((benefit / (curvature * (power + _RIDGE)) + _RIDGE / speed).sqrt(), speed)
-    return _split(model, benefit, spread, power / nonzero(abs2(inverse).sum(-1)), count)
+    # Each of a close pair is worth little while the other is there, so only the lesser may be given up.
+    units = normalise(responses.mT.detach())[0]
+    twinned = (abs2(units @ units.mH) > SAME_LOBE) & (worth[..., None, :] < worth[..., None])
+    return _split(model, benefit, spread, worth.masked_fill(twinned.any(-1), torch.inf), count)
 
 
 def _split(model: Model, benefit: Tensor, spread: Tensor, worth: Tensor, count: Tensor) -> Model:
-    """Divide interferers in two, ``spread`` to either side, where the cost falls by more than a slot is worth.
+    """Divide interferers in two, ``spread`` to either side, where that gains more than a slot is worth.
 
     The one with the most ``benefit`` gets the slot of least ``worth``, and so on, of ``count`` slots in all.
     """

@@ -7,8 +7,9 @@ from torch import Tensor
 
 from ...arrays import Array
 from ...checks import check_integer, check_number
+from ...covariances import known_snapshots
 from ...directions.grid import Grid
-from ...directions.subspace import Subspaces, split
+from ...directions.subspace import Subspaces, split_covariance
 from ...linalg import (
     add_diagonal,
     cholesky_solve,
@@ -74,7 +75,9 @@ def self_calibrate(
     error = (cost - freedom).clamp(min=0) / nonzero(exposure)
 
     received, response = basis * powers.sqrt()[..., None, :], responses[..., 0]
-    wanted = _wanted_part(inverse @ received, energy(inverse[..., 0, :]), snapshots * error)
+    # Where the gains use up the freedom, the fit cannot be checked, and half of their error is presumed.
+    unchecked = gain_error**2 / 2 * torch.sigmoid(sensors - 1 - freedom)
+    wanted = _wanted_part(inverse @ received, energy(inverse[..., 0, :]), snapshots * (error + unchecked))
     others = received - outer(response, wanted.conj())
     w = response - matvec(others, _ridge_solve(others.mH @ others, matvec(others.mH, response)))  # Woodbury
     return Calibration(distortionless(w, a), response, model.gains, cost / freedom, freedom, error, noise)
@@ -127,12 +130,13 @@ class SelfCalibration(Scanning):
         self.iterations = check_integer("iterations", iterations)
         self.sources = check_integer("sources", sources)
 
-    def solve(self, x: Tensor, a: Tensor) -> Tensor:
+    def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
+        snapshots = known_snapshots(snapshots, type(self).__name__)
         return self_calibrate(
-            split(x),
-            x.shape[-2],
+            split_covariance(matrix, snapshots),
+            snapshots,
             a,
-            self._grid(x),
+            self._grid(matrix),
             sector=self.sector,
             gain_error=self.gain_error,
             iterations=self.iterations,
