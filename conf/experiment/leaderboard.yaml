@@ -1,6 +1,6 @@
 # @package _global_
-# Every method on the five named scenes (results.md and figures/loss.png).
-scenes: [paper, paper-mismatch, jammed, uncalibrated, high-snr]
+# Every method on the ten named scenes (results.md and figures/loss.png).
+scenes: [paper, paper-mismatch, jammed, uncalibrated, high-snr, small-array, multipath, qam, ofdm, bursts]
 snapshots: [30, 100, 500]
 methods:
   - smi
@@ -10,6 +10,9 @@ methods:
   - reconstruction
   - lcmv
   - self-calibration
+  - fastica
+  - ls-cma
+  - envelope
   - cmv-sg
   - cmv-rls
   - cmv-mswf

@@ -1,0 +1,2 @@
+# For bursts: least output power, weighted towards the gaps.
+_target_: torchbeam.beamformers.blind.envelope.EnvelopeWeighted

@@ -1,0 +1,1 @@
+"""Methods that pick the wanted source out of the whitened signal subspace by its waveform alone."""

@@ -1,0 +1,50 @@
+"""Extracting a source that comes in bursts."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ...checks import check_integer
+from ...linalg import abs2, cholesky_solve, loaded_cholesky, normalise, output
+from .whitened import Blind
+
+# Added to the envelope, whose mean is 1, so that no silence outweighs the rest beyond complex64's reach.
+_FLOOR = 1e-5
+
+
+def envelope_weighted(z: Tensor, v: Tensor, iterations: int, window: int) -> Tensor:
+    """Repeat v ← E[z zᴴ / σ²]⁻¹v and normalise, where σ² is |vᴴz|² averaged over ``window`` snapshots."""
+    counts = _sums(torch.ones_like(z.real[..., 0]), window)
+    for _ in range(iterations):
+        weights = (_sums(abs2(output(v, z)), window) / counts + _FLOOR).reciprocal()
+        v = normalise(cholesky_solve(loaded_cholesky(z.mT @ (weights[..., None] * z.conj())), v))[0]
+    return v
+
+
+def _sums(power: Tensor, window: int) -> Tensor:
+    """Centred moving sums. Differences of a running sum would lose the gaps to rounding."""
+    return pad(power, (window // 2, (window - 1) // 2)).unfold(-1, window, 1).sum(-1)
+
+
+class EnvelopeWeighted(Blind):
+    """For a source that comes in bursts: least output power, counted most where the output is already quiet.
+
+    It is the maximum-likelihood extractor of a Gaussian source whose power σ² varies slowly. On the whitened
+    signal subspace z it repeats v ← E[z zᴴ / σ²]⁻¹v, with σ² the smoothed power of y = vᴴz. The gaps show
+    the interference alone, so any modulation will do. On a steady signal it is worse than its start.
+
+    Args:
+        iterations: Steps from loaded Capon's weights.
+        window: The snapshots that σ² is averaged over. Keep it under the length of the gaps.
+        loading: Of the start, in multiples of the noise power. More suits large arrays and poor calibration.
+        rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+    """
+
+    def __init__(
+        self, iterations: int = 8, window: int = 16, loading: float = 10.0, rank: int | None = None
+    ) -> None:
+        super().__init__(iterations, loading, rank)
+        self.window = check_integer("window", window)
+
+    def extract(self, z: Tensor, v: Tensor) -> Tensor:
+        return envelope_weighted(z, v, self.iterations, self.window)

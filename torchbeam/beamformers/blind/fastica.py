@@ -1,0 +1,35 @@
+"""FastICA for one complex source, circular or not."""
+
+from torch import Tensor
+
+from ...linalg import abs2, combine, normalise, output
+from .whitened import Blind
+
+
+def fastica(z: Tensor, v: Tensor, iterations: int) -> Tensor:
+    """Repeat v ← E[z y* |y|²] − 2v − E[y*²] E[z y] and normalise, for white ``z`` and y = vᴴz."""
+    for _ in range(iterations):
+        y = output(v, z)
+        scores = y.conj() * abs2(y) - y.conj().square().mean(-1, keepdim=True) * y
+        v = normalise(combine(scores, z) / z.shape[-2] - 2 * v)[0]
+    return v
+
+
+class FastICA(Blind):
+    """The output of extreme kurtosis, by Novey and Adali's FastICA for sources that need not be circular.
+
+    On the whitened signal subspace z, with y = vᴴz, it repeats v ← E[z y* |y|²] − 2v − E[y*²] E[z y]. The
+    last term is what BPSK needs. From about ten snapshots a source it is as good on BPSK as least squares on
+    the true symbols. It needs no geometry or calibration, and fails on a Gaussian signal such as OFDM.
+
+    Args:
+        iterations: Fixed-point steps from loaded Capon's weights.
+        loading: Of the start, in multiples of the noise power. More suits large arrays and poor calibration.
+        rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+    """
+
+    def __init__(self, iterations: int = 12, loading: float = 10.0, rank: int | None = None) -> None:
+        super().__init__(iterations, loading, rank)
+
+    def extract(self, z: Tensor, v: Tensor) -> Tensor:
+        return fastica(z, v, self.iterations)

@@ -1,0 +1,34 @@
+"""The least-squares constant modulus algorithm."""
+
+from torch import Tensor
+
+from ...linalg import abs2, combine, nonzero, normalise, output
+from .whitened import Blind
+
+
+def least_squares_cma(z: Tensor, v: Tensor, iterations: int) -> Tensor:
+    """Repeat v ← E[z y* / |y|] and normalise: for white ``z``, the least-squares fit of vᴴz to y / |y|."""
+    for _ in range(iterations):
+        y = output(v, z)
+        v = normalise(combine(y.conj() * nonzero(abs2(y)).rsqrt(), z))[0]
+    return v
+
+
+class LeastSquaresCMA(Blind):
+    """Agee's least-squares constant modulus algorithm: fit the output to its own phase, again and again.
+
+    On the whitened signal subspace z, with y = vᴴz, it repeats v ← E[z y* / |y|]. On QPSK and FM it needs
+    fewer snapshots than :class:`FastICA`. Two BPSK sources in quadrature have a constant modulus too, so on
+    BPSK it drifts to such a mixture, the further the longer it runs.
+
+    Args:
+        iterations: Fits, from loaded Capon's weights.
+        loading: Of the start, in multiples of the noise power. More suits large arrays and poor calibration.
+        rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+    """
+
+    def __init__(self, iterations: int = 16, loading: float = 10.0, rank: int | None = None) -> None:
+        super().__init__(iterations, loading, rank)
+
+    def extract(self, z: Tensor, v: Tensor) -> Tensor:
+        return least_squares_cma(z, v, self.iterations)
