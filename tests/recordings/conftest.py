@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -17,3 +19,11 @@ def iq(x):
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_doubt():
+    """A file that is clear is read without a warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", category=UserWarning, module="torchbeam")
+        yield

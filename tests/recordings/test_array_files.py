@@ -72,7 +72,8 @@ def test_samples_are_found_among_other_variables(name, x):
         "R": x.T @ x.conj(),
         "A": x[:3],
         "a": x[:, 0],
-        "image": np.ones((90, 70)),
+        "image": np.ones((50, 40)),
+        "t": np.arange(60.0),
         "Fs": 2e6,
         "fc": 915e6,
     }

@@ -10,6 +10,7 @@ import sigmf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
+from torchbeam.recordings import raw
 
 TYPES = {"ci8": "i1", "cu8": "u1"} | {
     f"c{kind}{8 * size}_{order}": f"{sign}{kind}{size}"
@@ -47,6 +48,7 @@ def test_every_complex_type_as_raw_and_as_sigmf(datatype, x, iq):
     Path("a.bin").write_bytes(Path("a.sigmf-data").read_bytes())
     assert_array_equal(tb.read_recording("a.sigmf-meta").read(), x)
     assert_array_equal(tb.read_recording("a.bin", datatype=datatype, channels=4).read(), x)
+    assert_array_equal(raw.decode(Path("a.bin").read_bytes(), datatype, 4), x)
 
 
 def test_twelve_unsigned_bits_in_sixteen_need_their_offset(x, iq):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -74,6 +75,77 @@ def test_a_column_of_times_is_no_channel(first, header, x):
     assert_array_equal(tb.read_recording("a.csv").read(), x)
 
 
+TIMES = {
+    "seconds": np.arange(60) / 1e6,
+    "rounded": np.arange(60) // 7,
+    "dates": pd.date_range("2024-05-01", periods=60, freq="ms", tz="UTC"),
+}
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("place", [0, 2, None])
+@pytest.mark.parametrize("times", TIMES)
+@pytest.mark.parametrize("kind", ["numbered", "named", "I and Q"])
+def test_what_pandas_writes(kind, times, place, index, x, iq):
+    frame = pd.DataFrame(x, columns=list("abcd") if kind == "named" else None)
+    if kind == "I and Q":
+        frame = pd.DataFrame(iq.reshape(60, 8), columns=[f"{part}{k}" for k in range(4) for part in "IQ"])
+    frame.insert(frame.shape[1] if place is None else place, "time", TIMES[times])
+    frame.to_csv("a.csv", index=index)
+    assert_array_equal(tb.read_recording("a.csv").read(), x)
+
+
+def test_a_clock_is_known_by_its_values(x, iq):
+    t = np.arange(60) / 8
+    pd.DataFrame(x).assign(Zeit=t).to_csv("named.csv")
+    pd.DataFrame(x).assign(t=t).to_csv("bare.csv", header=False)
+    pd.DataFrame(iq.reshape(60, 8)).assign(t=t).to_csv("real.csv", header=False)
+    Path("wide.csv").write_text(table([t, *written(x.T)]))
+    for name in "named.csv", "bare.csv", "wide.csv":
+        assert_array_equal(tb.read_recording(name).read(), x)
+    assert_array_equal(tb.read_recording("real.csv", iq="pairs").read(), x)
+
+
+def test_a_real_column_among_complex_ones_is_pointed_out(x):
+    pd.DataFrame(x, columns=list("abcd")).assign(rssi=x.real[:, 0]).to_csv("a.csv")
+    with pytest.warns(UserWarning, match="'rssi' is real-valued"):
+        tb.read_recording("a.csv")
+
+
+def test_i_and_q_pair_up_by_name(x):
+    names = ["I0", "I1", "I2", "I3", "Q3", "Q2", "Q1", "Q0", "rssi"]
+    Path("a.csv").write_text(table(np.hstack([x.real, x.imag[:, ::-1], x.real[:, :1]]), names))
+    recording = tb.read_recording("a.csv")
+    assert_array_equal(recording.read(), x)
+    assert "'rssi' left out" in recording.description
+
+
+def test_channels_out_of_their_order_are_pointed_out(x):
+    Path("a.csv").write_text(table(written(x), ["ch3", "ch2", "ch1", "ch0"]))
+    with pytest.warns(UserWarning, match="not by their numbers"):
+        assert_array_equal(tb.read_recording("a.csv").read(), x)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t,I0,Q0,I1,Q1\ns,V,V,V,V",
+        "t,I0,Q0,I1,Q1\n[s],,,,",
+        "t,I0,Q0,I1,Q1\nticks,raw,raw,raw,raw",
+        "t,ch0,ch0,ch1,ch1\n,I,Q,I,Q",
+    ],
+)
+def test_a_second_header_row(header, x, iq):
+    Path("a.csv").write_text(f"{header}\n" + table(np.c_[np.arange(60), iq[:, :2].reshape(60, 4)]))
+    assert_array_equal(tb.read_recording("a.csv").read(), x[:, :2])
+
+
+@pytest.mark.parametrize("header", [None, ["left", "middle", "right", "back"]])
+def test_real_channels(header, x):
+    Path("a.csv").write_text(table(x.real, header))
+    assert_array_equal(tb.read_recording("a.csv", real=True).read(), x.real)
+
+
 def test_a_row_of_column_numbers_is_no_snapshot(x):
     Path("a.csv").write_text(table(written(x), [0, 1, 2, 3]))
     assert_array_equal(tb.read_recording("a.csv").read(), x)
@@ -96,11 +168,13 @@ def test_real_columns_without_a_header(x, iq):
         ("1j,2j\n3j,4j\n5j,oops\n", "line 3, column 2: 'oops'"),
         ("1j,oops\n3j,4j\n5j,6j\n", "line 1, column 2: 'oops'"),
         ("1j,2j\n,4j\n5j,6j\n", "line 2, column 1"),
-        ("1j,2j\n3j,nan\n5j,6j\n", "NaN"),
+        ("1j,2j\n3j,nan\n5j,6j\n7j,8j\n", "NaN"),
         ("1,5j;2j\n1.234j;4j\n5j;6j\n", "line 2.*thousands"),
         ("1j,2j\n#DIV/0!,4j\n5j,6j\n", "line 2, column 1: '#DIV/0!'"),
         ("I0,Q0,I1,Q1\n1,2,3,4\n1,(2.5),3,4\n", r"line 3, column 2: '\(2.5\)'"),
         ("1j,2j,lost\n3j,4j,lost\n5j,6j,lost\n", "line 1, column 3"),
+        ("I0,Q0,I1,Q2\n1,2,3,4\n5,6,7,8\n", "'i1' has no partner"),
+        ("ch0,ch1,ch2\n1j,none,2j\n3j,none,4j\n", "line 2, column 2: 'none'"),
         ("just words\n", "no rows of numbers"),
     ],
 )
@@ -141,10 +215,22 @@ def test_positions_however_they_are_saved(header, saving):
         ("A,0,0.5\nB,1,2\n", [[0, 0.5], [1, 2]], None),
         ("sensor,Z (mm),y (m)\n1,500,0\n2,0,2\n", [[0, 0, 0.5], [0, 2, 0]], "metres"),
         ("x [wavelengths];y [wavelengths]\n0;1\n2;3\n", [[0, 1, 0], [2, 3, 0]], "wavelengths"),
+        ("y (in)\n0\n10\n", [0, 0.254], "metres"),
+        ("y_ft\n0\n10\n", [0, 3.048], "metres"),
+        ("y in millimetres\n0\n10\n", [0, 0.01], "metres"),
+        ("millimetres\n0\n10\n", [0, 0.01], "metres"),
+        ("y/λ\n0\n0.5\n", [0, 0.5], "wavelengths"),
+        ("y\ncm\n0\n10\n", [0, 0.1], "metres"),
+        ("name,y,z\n,mm,cm\nA,0,1\nB,10,2\n", [[0, 0, 0.01], [0, 0.01, 0.02]], "metres"),
+        ("# positions in mm\n0\n10\n", [0, 0.01], "metres"),
+        ("y,unit\n0,mm\n10,mm\n", [0, 0.01], "metres"),
+        ("Array in room 4, 2 m high\n\n0\n0.5\n", [0, 0.5], None),
+        ("sensor,y\nA,0\nB,0.5\nC,1\nTotal,1.5\n", [0, 0.5, 1], None),
+        ("sensor,x,y\n1,0,0\n2,0,0.5\nMean,0,0.25\nSum:,,0.5\n", [[0, 0, 0], [0, 0.5, 0]], None),
     ],
 )
 def test_a_header_names_the_coordinates_and_their_unit(text, expected, unit):
-    Path("p.csv").write_text(text)
+    Path("p.csv").write_text(text, encoding="utf-8")
     positions, found = read_positions(Path("p.csv"))
     assert_allclose(positions, expected)
     assert found == unit
@@ -157,10 +243,20 @@ def test_a_header_names_the_coordinates_and_their_unit(text, expected, unit):
         ("id,east,north\n1,0,0.5\n2,1,1\n", "names x, y and z"),
         ("y (m)\n0 cm\n5 cm\n", "'cm' is not a number"),
         ("x (m),y\n0,0.5\n1,1\n", "every coordinate"),
+        ("y (furlongs)\n0\n1\n", "unit of column 'y \\(furlongs\\)' is not understood"),
+        ("y (λ/2)\n0\n1\n", "not understood"),
+        ("x,y,y error\n0,0.5,0.1\n1,1,0.1\n", "could each be y"),
+        ("x,y\n0 m,0.5\n1 m,1\n", "'0 m' is not a number"),
         ("x,y\n0,nan\n1,1\n", "finite"),
     ],
 )
 def test_unclear_positions_are_refused(text, cause):
-    Path("p.csv").write_text(text)
+    Path("p.csv").write_text(text, encoding="utf-8")
     with pytest.raises(ValueError, match=cause):
+        read_positions(Path("p.csv"))
+
+
+def test_a_first_column_that_may_number_the_sensors_is_pointed_out():
+    Path("p.csv").write_text("1,0.0\n2,0.5\n3,1.0\n")
+    with pytest.warns(UserWarning, match="counts the rows"):
         read_positions(Path("p.csv"))

@@ -1,14 +1,19 @@
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.io.wavfile
 import sigmf
+import soundfile
 from numpy.testing import assert_array_equal
 
 import torchbeam as tb
-from torchbeam.recordings import writers
+from torchbeam.recordings import drafts, writers
 from torchbeam.recordings.writers import Stream, write
 
 
@@ -63,6 +68,52 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(suffix, x):
     path = Path(f"a{suffix}")
     path.write_text("old")
     with pytest.raises(KeyboardInterrupt):
-        write(path, Stream("y", (60,), np.dtype("c8"), blocks()))
+        write(path, Stream("y", (60,), np.dtype("c8"), blocks(), 8000))
     assert path.read_text() == "old"
     assert list(Path().iterdir()) == [path]
+
+
+@pytest.mark.filterwarnings("ignore:Chunk")
+@pytest.mark.parametrize("dtype", ["c8", "f8"])
+def test_wav(dtype, monkeypatch, x, iq):
+    y, expected = (x[:, 0], iq[:, 0]) if dtype == "c8" else (x.real[:, 0],) * 2
+    write(Path("é.wav"), stream(y, dtype))
+    rate, values = scipy.io.wavfile.read("é.wav")
+    assert rate == 2e6
+    assert_array_equal(values, expected)
+    monkeypatch.setattr(writers, "MAX_RIFF_BYTES", 0)
+    write(Path("long.wav"), stream(y, dtype))
+    assert soundfile.info("long.wav").format == "RF64"
+    with pytest.raises(ValueError, match="--sample-rate"):
+        write(Path("é.wav"), replace(stream(y, dtype), sample_rate=None))
+
+
+@pytest.mark.parametrize("dtype", ["c16", "f4"])
+@pytest.mark.parametrize("suffix", [".npy", ".mat", ".sigmf", ".wav", ".cf32"])
+def test_a_stream_of_unknown_length(suffix, dtype, x):
+    values = x if dtype == "c16" else x.real
+    for k in range(2):
+        write(Path(f"{k}{suffix}"), replace(stream(values[:, k], dtype), shape=(2**62,)))
+    assert_array_equal(tb.read_recording(sorted(Path().iterdir()), real=True).read(), values[:, :2])
+
+
+HOLD = """
+import runpy, sys
+from pathlib import Path
+with runpy.run_path(sys.argv[1])["draft_folder"](Path()) as folder:
+    (folder / "half.npy").touch()
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_the_next_run_clears_what_a_killed_one_left_but_not_what_a_living_one_holds(x):
+    Path(".torchbeam-notes").mkdir()
+    command = [sys.executable, "-c", HOLD, drafts.__file__]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        write(Path("a.npy"), stream(x))
+        assert len(list(Path().rglob("half.npy"))) == 1
+        other.kill()
+    write(Path("a.npy"), stream(x))
+    assert sorted(path.name for path in Path().iterdir()) == [".torchbeam-notes", "a.npy"]

@@ -1,6 +1,12 @@
-"""What every format's reader returns, the limits they share, and how they refuse a file."""
+"""What every format's reader takes and returns, the limits they share, and how they refuse a file.
+
+One rule holds throughout: no reading is picked among plausible ones in silence. What a file states decides.
+Where it leaves two readings open, the file is refused; where one is much the likelier, that one is taken
+with a :func:`doubt`. Either message names the option that settles it.
+"""
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +17,10 @@ import numpy as np
 
 MAX_SENSORS = 1024
 MAX_WHOLE_BYTES = 4 * 2**30
+NEEDS_IQ = (
+    "narrowband beamforming needs complex IQ; for real signals such as sound, pass --wideband and no "
+    "--frequency (real=True in Python)"
+)
 
 Index = tuple[int | slice, ...]
 
@@ -28,14 +38,47 @@ class Stored(Protocol):
 
 
 @dataclass(frozen=True)
+class Options:
+    """The arguments of ``read_recording``, and whether the file is ``single``: one channel of several."""
+
+    variable: str | None = None
+    sensor_axis: int | None = None
+    time_axis: int | None = None
+    datatype: str | None = None
+    channels: int | None = None
+    offset: float | None = None
+    iq: str | None = None
+    real: bool = False
+    single: bool = False
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Where a file's channels belong in an array.
+
+    Attributes:
+        first: The index of its first channel.
+        points: Positions in metres (elements, 3), of the whole array or of its own channels; NaN if unknown.
+        phases: From each snapshot on, the degrees by which its channels lead the reference.
+    """
+
+    first: int | None = None
+    points: np.ndarray | None = None
+    phases: tuple[tuple[int, np.ndarray], ...] = ()
+
+
+@dataclass(frozen=True)
 class Contents:
-    """A file's arrays by name ("" if the format has no names), and what the file says about them."""
+    """A file's arrays by name ("" if the format has no names), and what the file says about them.
+
+    A format that is a stream of samples has a ``sensor_axis``, which is 1.
+    """
 
     arrays: dict[str, Stored]
     sensor_axis: int | None = None
-    offset: float | None = None
     sample_rate: float | None = None
     frequency: float | None = None
+    elements: Elements = Elements()
     companions: tuple[Path, ...] = ()
     remark: str = ""
 
@@ -49,6 +92,11 @@ def option(name: str, value: str) -> str:
     return f"--{name.replace('_', '-')} {value} ({name}= in Python)"
 
 
+def doubt(message: str) -> None:
+    """Say that one of several plausible readings was taken, and how to settle it."""
+    warnings.warn(message, stacklevel=3)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Name ``path`` in any refusal, and turn whatever a library raises on a damaged file into one."""
@@ -56,7 +104,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except UnusableFileError as error:
         raise UnusableFileError(f"{path}: {error}") from None
-    except (FileNotFoundError, IsADirectoryError, PermissionError):
+    except (FileNotFoundError, IsADirectoryError, PermissionError, Warning):
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
@@ -70,8 +118,8 @@ def check_whole(size: int, what: str) -> None:
     if size > MAX_WHOLE_BYTES:
         raise UnusableFileError(
             f"{what} would take {size / 2**30:,.1f} GiB at once, beyond the limit of "
-            f"{MAX_WHOLE_BYTES / 2**30:g} GiB; .npy, HDF5, MAT v7.3, raw and uncompressed SigMF files "
-            "can be read in blocks at any size"
+            f"{MAX_WHOLE_BYTES / 2**30:g} GiB; .npy, HDF5, MAT v7.3, WAV, raw and uncompressed SigMF "
+            "files can be read in blocks at any size"
         )
 
 

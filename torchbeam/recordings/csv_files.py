@@ -1,75 +1,121 @@
 """Samples in a text table: complex entries such as 1+2j, or columns of I and of Q."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from .contents import Contents, UnusableFileError, option
-from .tables import Table, read_table
+from .contents import NEEDS_IQ, Contents, Options, UnusableFileError, doubt, option
+from .names import IQ, check_order, natural, pair_up, side, template
+from .quadrature import HEAD, ORDERS, choose_order, join
+from .tables import COUNTER, Table, read_table
 
-_COUNTER = re.compile(r"(|#|n|t|index|idx|sample|snapshot|time|timestamp)s?([ _]*[(\[].*|_[mun]?s)?")
-_WORDS = {"I": ("i", "re", "real", "inphase"), "Q": ("q", "im", "imag", "imaginary", "quadrature")}
-_PARTS = {word: part for part, words in _WORDS.items() for word in words}
+# Samples do not rise by chance for this many rows.
+_RISING_ROWS = 16
 
 
-def open_csv(path: Path, iq: str | None) -> Contents:
+def open_csv(path: Path, options: Options) -> Contents:
     table, remarks = _without_counters(read_table(path))
     if table.values.imag.any():
-        if iq is not None:
-            raise UnusableFileError(f"its entries are complex already; leave out {option('iq', iq)}")
+        if options.iq is not None:
+            raise UnusableFileError(f"its entries are complex already; leave out {option('iq', options.iq)}")
+        _check_channels(table)
         return Contents({"": table.values}, remark=", ".join(remarks))
-    i, q, remark = _iq_columns(table, iq)
-    samples = table.values.real[:, i] + 1j * table.values.real[:, q]
+    samples, remark = _from_real_columns(table, options)
     return Contents({"": samples}, remark=", ".join([remark, *remarks]))
 
 
+def paired_columns(names: list[str]) -> list[tuple[int, int]]:
+    """Each column of I with the Q of the same name. None of either may be left over."""
+    pairs = pair_up(names)
+    paired = {column for pair in pairs for column in pair}
+    lone = [name for column, name in enumerate(names) if column not in paired and side(name, IQ) is not None]
+    if pairs and lone:
+        raise UnusableFileError(f"column {lone[0]!r} has no partner of the same name to make up I and Q")
+    return pairs
+
+
 def _without_counters(table: Table) -> tuple[Table, list[str]]:
-    """Drop a first row that numbers the columns, and a first column of times or row numbers."""
+    """Drop every column, and a first row, that gives times or numbers instead of samples."""
     values, names, remarks = table.values, table.names, []
     counts = np.arange(values.shape[1])
-    if names is None and len(counts) > 2 and any((values[0] == counts + start).all() for start in (0, 1)):
-        values, remarks = values[1:], ["first row taken as column numbers"]
-    first = values[:, 0]
-    rising = len(first) > 1 and not first.imag.any() and (np.diff(first.real) > 0).all()
-    odd_one_out = values.imag.any() or values.shape[1] % 2 == 1
-    if values.shape[1] > 1 and ((names and _COUNTER.fullmatch(names[0])) or (rising and odd_one_out)):
-        values, names = values[:, 1:], names and names[1:]
-        remarks.append("first column taken as time")
-    return Table(values, names), remarks
+    numbered = len(counts) > 2 and any((values[0] == counts + start).all() for start in (0, 1))
+    if names is None and len(values) > 1 and (numbered or (values.imag.any() and _rises(values[0], 3))):
+        table, remarks = Table(values[1:], None), ["first row taken as times or numbers"]
+    kept = list(range(values.shape[1]))
+    for column in kept.copy():
+        if len(kept) > 1 and _is_counter(table, column, odd=len(kept) % 2 == 1):
+            kept.remove(column)
+            remarks.append(
+                f"column {repr(names[column]) if names and names[column] else column + 1} left out"
+            )
+    return table.select(kept), remarks
 
 
-def _iq_columns(table: Table, iq: str | None) -> tuple[list[int], list[int], str]:
-    """Which columns of a real table are I and which Q, and how that was settled."""
-    columns = list(range(table.values.shape[1]))
-    half, odd = divmod(len(columns), 2)
-    if odd:
+def _is_counter(table: Table, column: int, odd: bool) -> bool:
+    """Whether its name says so, or else its values do. ``odd`` says that the columns would not pair up."""
+    values, name = table.values[:, column], table.names[column] if table.names else None
+    if values.imag.any() or (name and side(name, IQ) is not None):
+        return False
+    if name is not None and COUNTER.fullmatch(name):
+        return True
+    if table.values.imag.any():
+        return _rises(values, 2)
+    steps = np.diff(values.real)
+    even = _rises(values, _RISING_ROWS) and np.ptp(steps) <= 0.01 * steps.mean()
+    return even or (
+        odd and column in (0, table.values.shape[1] - 1) and _rises(values, 2) and bool(steps.all())
+    )
+
+
+def _rises(values: np.ndarray, least: int) -> bool:
+    """Whether there are at ``least`` so many real values, which rise and never fall."""
+    steps = np.diff(values.real)
+    return len(values) >= least and not values.imag.any() and bool((steps >= 0).all() and steps.any())
+
+
+def _check_channels(table: Table) -> None:
+    """Point out a column of a complex table that may be no channel, or out of its place."""
+    rows, columns = table.values.shape
+    real = np.flatnonzero(~table.values.imag.any(0) & table.values.real.any(0))
+    if len(real) and (rows > columns or real[0] == 0):
+        name = repr(table.names[real[0]]) if table.names else real[0] + 1
+        doubt(
+            f"column {name} is real-valued, unlike the others, but is read as samples; if it is not, "
+            "remove it"
+        )
+    _check_order(table.names or [])
+
+
+def _check_order(names: list[str]) -> None:
+    numbered = len({template(name) for name in names}) == 1 and re.search(r"\d", names[0])
+    if names == sorted(names):
+        check_order(names, "columns")
+    elif numbered and names != sorted(names, key=natural):
+        doubt(
+            f"the channels are taken in the columns' order, {', '.join(names[:4])}, ..., not by their numbers"
+        )
+
+
+def _from_real_columns(table: Table, options: Options) -> tuple[np.ndarray, str]:
+    """The samples in a real table, and how its columns were paired."""
+    values, names = table.values.real, table.names
+    if names is not None and options.iq is None:
+        if pairs := paired_columns(names):
+            i, q = map(list, zip(*pairs, strict=True))
+            _check_order([names[column] for column in i])
+            others = [f"column {name!r} left out" for k, name in enumerate(names) if k not in i + q]
+            return values[:, i] + 1j * values[:, q], ", ".join(["I and Q as the header names them", *others])
+        if options.real:
+            return values, ORDERS["none"]
+        if len(names) % 2 == 0:
+            raise UnusableFileError(
+                "its columns are real-valued, and its header does not name them I and Q; if they are, pass "
+                f"{option('iq', 'pairs')} for {ORDERS['pairs']} or 'halves' for {ORDERS['halves']}"
+            )
+    order = choose_order(values[:HEAD], options, usual=False)
+    if order == "none" and not options.real:
         raise UnusableFileError(
-            f"its {len(columns)} columns are real-valued and do not pair up as I and Q; "
-            "beamforming needs complex IQ"
+            f"its {values.shape[1]} columns are real-valued and do not pair up as I and Q; {NEEDS_IQ}"
         )
-    if iq is None and table.names is not None:
-        parts = [_part(name) for name in table.names]
-        i, q = ([column for column in columns if parts[column] == part] for part in "IQ")
-        if len(i) == len(q) == half:
-            return i, q, "I and Q columns as the header names them"
-        raise UnusableFileError(
-            "its columns are real-valued, and its header does not name them I and Q; if they are, pass "
-            f"{option('iq', 'pairs')} for I0, Q0, I1, Q1 or 'halves' for I0, I1, Q0, Q1"
-        )
-    if iq == "halves":
-        return columns[:half], columns[half:], "I columns, then Q columns"
-    if iq is None and half > 1:
-        warnings.warn(
-            "no header names the columns, so they are taken as I0, Q0, I1, Q1, which is wrong for "
-            f"real-valued samples; confirm with {option('iq', 'pairs')}, or pass 'halves' for I0, I1, Q0, Q1",
-            stacklevel=2,
-        )
-    return columns[::2], columns[1::2], "columns in I, Q pairs"
-
-
-def _part(name: str) -> str | None:
-    """I for i0, ch0_re or real(x1), Q for their partners, and None for any other name."""
-    found = {_PARTS[word] for word in re.findall("[a-z]+", name.replace("in-phase", "i")) if word in _PARTS}
-    return found.pop() if len(found) == 1 else None
+    return values if order == "none" else join(values, order), f"columns as {ORDERS[order]}"

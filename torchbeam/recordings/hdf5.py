@@ -6,22 +6,30 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from .contents import Contents, Index, Stored, UnusableFileError
+from .contents import MAX_SENSORS, Contents, Index, Options, Stored, UnusableFileError
 
 
-def open_hdf5(path: Path) -> Contents:
+def open_hdf5(path: Path, _: Options) -> Contents:
     """Every dataset under its full name, and every numeric attribute as ``owner@name``."""
     arrays: dict[str, Stored] = {}
+
+    def add(name: str, dataset: h5py.Dataset) -> None:
+        kind = dataset.attrs.get("MATLAB_class")
+        if kind is None:
+            arrays[name] = _Dataset(path.absolute(), dataset.name, dataset.shape, dataset.dtype, False)
+        elif kind == b"cell" and h5py.check_ref_dtype(dataset.dtype):
+            for index, reference in enumerate(dataset[()].flat if dataset.size <= MAX_SENSORS else (), 1):
+                if isinstance(entry := file[reference], h5py.Dataset) and entry.dtype != dataset.dtype:
+                    add(f"{name}{{{index}}}", entry)
+        elif kind not in (b"char", b"logical"):
+            stored = _Dataset(path.absolute(), dataset.name, dataset.shape[::-1], dataset.dtype, True)
+            arrays[name.replace("/", ".")] = stored
 
     def collect(name: str, item: h5py.HLObject) -> None:
         if name.startswith("#"):  # MATLAB's own bookkeeping
             return
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            matlab = "MATLAB_class" in item.attrs
-            shape = item.shape[::-1] if matlab else item.shape
-            arrays[name.replace("/", ".") if matlab else name] = _Dataset(
-                path.absolute(), name, shape, item.dtype, matlab
-            )
+            add(name, item)
         for key in item.attrs:
             if item.attrs.get_id(key).dtype.kind in "iuf" and not key.startswith("MATLAB_"):
                 arrays[f"{name}@{key}"] = np.asarray(item.attrs[key])

@@ -10,10 +10,10 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from .contents import Contents, Index, Mapped, Stored, UnusableFileError, check_whole
+from .contents import Contents, Index, Mapped, Options, Stored, UnusableFileError, check_whole
 
 
-def open_npy(path: Path) -> Contents:
+def open_npy(path: Path, _: Options) -> Contents:
     with path.open("rb") as file:
         shape, fortran, dtype = _read_header(file)
         if dtype.hasobject:
@@ -24,7 +24,7 @@ def open_npy(path: Path) -> Contents:
         return Contents({"": Mapped(path.absolute(), shape, dtype, file.tell(), "F" if fortran else "C")})
 
 
-def open_npz(path: Path) -> Contents:
+def open_npz(path: Path, _: Options) -> Contents:
     arrays: dict[str, Stored] = {}
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():

@@ -1,38 +1,51 @@
 """``read_recording``: from file names to a :class:`Recording`."""
 
-import re
-import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+import torch
+
 from ..checks import check_choice, check_integer, check_number
-from .contents import MAX_SENSORS, Contents, UnusableFileError, option, reading
-from .layout import Layout, choose_variable, find_layout, find_scalar
+from .contents import MAX_SENSORS, Contents, Elements, Options, UnusableFileError, option, reading
+from .layout import Layout, find_layout
+from .levels import settle_zero
+from .names import check_order
+from .quadrature import ORDERS
 from .recording import Recording
+from .sigmf_files import read_collection
+from .spatial import channel_order, sensor_positions
+from .variables import choose_variable, find_scalar, readings
 
 T = TypeVar("T")
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
-# The extensions of each format, its module and function, and the options that only it takes. A module, and
-# with it SciPy, h5py or sigmf, is imported when a file needs it.
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+ARRAY_FILE_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
+_SOUND_SUFFIXES = (".wav", ".wave", ".rf64", ".w64", ".flac")
+# The extensions of each format, and its module and function. A module, and with it SciPy, h5py or soundfile,
+# is imported when a file needs it.
 _FORMATS = {
-    (".npy",): ("numpy_files", "open_npy", ()),
-    (".npz",): ("numpy_files", "open_npz", ()),
-    (".mat",): ("matlab", "open_mat", ()),
-    (".h5", ".hdf5", ".hdf", ".he5"): ("hdf5", "open_hdf5", ()),
-    (".sigmf-meta", ".sigmf-data"): ("sigmf_files", "open_pair", ()),
-    (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"): ("sigmf_files", "open_archive", ()),
-    (".csv", ".tsv", ".txt"): ("csv_files", "open_csv", ("iq",)),
-    ("",): ("raw", "open_raw", ("datatype", "channels")),
+    (".npy",): ("numpy_files", "open_npy"),
+    (".npz",): ("numpy_files", "open_npz"),
+    (".mat",): ("matlab", "open_mat"),
+    (".h5", ".hdf5", ".hdf", ".he5"): ("hdf5", "open_hdf5"),
+    (".sigmf-meta", ".sigmf-data"): ("sigmf_files", "open_pair"),
+    (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"): ("sigmf_files", "open_archive"),
+    _SOUND_SUFFIXES: ("wav", "open_wav"),
+    TEXT_SUFFIXES: ("csv_files", "open_csv"),
+    ("",): ("raw", "open_raw"),
 }
 _RATE_NAMES = {"sample_rate", "samplerate", "samp_rate", "fs"}
 _FREQUENCY_NAMES = {"frequency", "center_frequency", "centre_frequency", "center_freq", "fc"}
 
 
 def read_recording(
-    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    path: Paths,
     *,
     variable: str | None = None,
     sensor_axis: int | None = None,
@@ -40,134 +53,157 @@ def read_recording(
     channels: int | None = None,
     offset: float | None = None,
     iq: str | None = None,
+    time_axis: int | None = None,
+    real: bool = False,
 ) -> Recording:
-    """Open an array recording: .npy, .npz, .mat, HDF5, SigMF, raw interleaved IQ or CSV.
+    """Open an array recording: .npy, .npz, .mat, HDF5, SigMF, WAV, raw interleaved IQ or CSV.
 
     ``read_recording(path).read()`` is a complex tensor (snapshots, sensors). The options settle what a file
-    leaves open, and an error names the one that is needed.
+    leaves open. An error names the one that is needed, and a warning the one that would confirm a guess.
 
     Args:
         path: One file, or one file for each channel in the sensors' order.
-        variable: The variable or dataset that holds the samples, if several could.
+        variable: The variable or dataset that holds the samples, if several could. "I+jQ" joins two real
+            ones, and "ch#" takes the vectors ch0, ch1, ... as channels.
         sensor_axis: The stored axis that runs over sensors, counted from 0. By default the shorter one.
         datatype: The sample type of a raw file, by its SigMF name: "cf32", "ci16", "cu8", "ci16_be", ...
-            By default the extension.
+            By default the extension. In any format, "ci16" reads signed samples that were stored as uint16.
         channels: How many channels a raw file interleaves. Any other file is checked against it.
         offset: The stored value that means zero. By default mid-range for unsigned raw and SigMF samples.
-        iq: The order of a real CSV file's columns: "pairs" (I0, Q0, I1, Q1) or "halves" (I0, I1, Q0, Q1).
+        iq: The order of a WAV file's channels or a CSV file's real columns: "pairs" (I0, Q0, I1, Q1),
+            "halves" (I0, I1, Q0, Q1), or "none" if each is a real signal.
+        time_axis: The stored axis that runs over time. With ``sensor_axis`` it settles an array that has a
+            third axis of frames or packets, which are joined end to end.
+        real: Accept real-valued samples, such as those of microphones. Complex ones stay complex.
 
     Raises:
-        ValueError: If a file is damaged, ambiguous, beyond a limit, or not complex multi-channel data.
+        ValueError: If a file is damaged, ambiguous, beyond a limit, or not multi-channel data.
         OSError: If a file cannot be opened.
     """
-    given = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
-    _check_options(sensor_axis, channels, offset, iq)
-    paths = _channel_files(given)
-    single = len(paths) > 1
-    opened = []
-    for each in paths:
-        with reading(each):
-            contents = _open(each, datatype=datatype, iq=iq, channels=1 if single else channels)
-            name = choose_variable(contents.arrays, variable, single)
-            layout = find_layout(contents, name, sensor_axis, offset)
-            _check_channels(layout, name, single)
-            layout.read(0, 1)  # so that a file whose samples cannot be read is refused now
-            if offset is None and layout.offset:
-                _check_mid_range(layout)
-            rate = contents.sample_rate or find_scalar(contents.arrays, _RATE_NAMES)
-            frequency = contents.frequency or find_scalar(contents.arrays, _FREQUENCY_NAMES)
-        opened.append((layout, rate, frequency, contents.companions))
-    layouts, rates, frequencies, companions = zip(*opened, strict=True)
-    sensors = sum(layout.sensors for layout in layouts)
-    if channels not in (None, sensors):
-        raise UnusableFileError(f"{given[0]}: expected {channels} channels, found {sensors}")
-    details = [f"{len(paths)} files" * single, name and f"variable {name!r}", contents.remark, str(layout)]
+    given = as_paths(path)
+    options = Options(variable, sensor_axis, time_axis, datatype, channels, offset, iq, real)
+    _check_options(options)
+    paths, points = _channel_files(given)
+    parts = [_open_part(each, replace(options, single=len(paths) > 1)) for each in paths]
+    parts = [parts[index] for index in channel_order(*_elements(parts))]
+    with reading(given[0]):
+        positions = sensor_positions(*_elements(parts), points)
+        sensors = sum(part.layout.sensors for part in parts)
+        if channels not in (None, sensors):
+            raise UnusableFileError(f"expected {channels} channels, found {sensors}")
+    ordered, last = [part.path for part in parts], parts[-1]
+    details = [
+        f"{len(paths)} files" * (len(paths) > 1)
+        + " in the order of their channel_index" * (ordered != paths),
+        last.name and f"variable {last.name!r}",
+        last.contents.remark,
+        str(last.layout),
+    ]
+    _shared("kind", ordered, ["real" if part.layout.real else "complex" for part in parts])
     return Recording(
-        snapshots=_shared("length", paths, [layout.snapshots for layout in layouts]),
+        snapshots=_shared("length", ordered, [part.layout.snapshots for part in parts]),
         sensors=sensors,
-        sample_rate=_shared("sample rate", paths, rates),
-        frequency=_shared("frequency", paths, frequencies),
-        files=tuple(dict.fromkeys([*given, *paths, *(file for files in companions for file in files)])),
+        sample_rate=_shared("sample rate", ordered, [part.contents.sample_rate for part in parts]),
+        frequency=_shared("frequency", ordered, [part.contents.frequency for part in parts]),
+        files=tuple(
+            dict.fromkeys([*given, *paths, *(f for part in parts for f in part.contents.companions)])
+        ),
         description=", ".join(filter(None, details)),
-        _parts=tuple(zip(paths, layouts, strict=True)),
+        _parts=tuple((part.path, part.layout) for part in parts),
+        positions=None if positions is None else torch.from_numpy(positions),
+        real=last.layout.real,
     )
 
 
-def _check_options(
-    sensor_axis: int | None, channels: int | None, offset: float | None, iq: str | None
-) -> None:
-    if sensor_axis is not None:
-        check_integer("sensor_axis", sensor_axis, minimum=0)
-    if channels is not None:
-        check_integer("channels", channels)
-    if offset is not None:
-        check_number("offset", offset)
-    if iq is not None:
-        check_choice("iq", iq, ("pairs", "halves"))
+def as_paths(path: Paths) -> list[Path]:
+    """One path or several, as a list."""
+    return [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
 
 
-def _channel_files(paths: list[Path]) -> list[Path]:
-    """The files to open: those given, or the recordings that a SigMF collection lists."""
-    suffixes = sorted(path.suffix.lower() for path in paths)
-    if suffixes == [".sigmf-collection"]:
-        from .sigmf_files import collection_streams
-
-        with reading(paths[0]):
-            paths = collection_streams(paths[0])
-    else:  # capture.* names both halves of a SigMF pair
-        metas = {path.with_suffix("") for path in paths if path.suffix.lower() == ".sigmf-meta"}
-        paths = [p for p in paths if p.suffix.lower() != ".sigmf-data" or p.with_suffix("") not in metas]
-        _warn_of_order([str(path) for path in paths])
-    if not 1 <= len(paths) <= MAX_SENSORS:
-        raise ValueError(f"a recording has 1 to {MAX_SENSORS:,} files, found {len(paths):,}")
-    return paths
-
-
-def _warn_of_order(names: list[str]) -> None:
-    counted = sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
-    if names == sorted(names) != counted:
-        warnings.warn(
-            "the files are in alphabetical order, which puts 10 before 2; list them in the sensors' order",
-            stacklevel=4,
-        )
-
-
-def _open(path: Path, **options: str | int | None) -> Contents:
+def open_file(path: Path, options: Options) -> Contents:
+    """The contents of a file, in the format that its extension names."""
     with path.open("rb") as file:
         if not file.read(1):
             raise UnusableFileError("the file is empty")
-    module, function, takes = next(v for ends, v in _FORMATS.items() if path.name.lower().endswith(ends))
-    for name in ("datatype", "iq"):
-        if options[name] is not None and name not in takes:
-            raise UnusableFileError(f"{option(name, str(options[name]))} does not apply to its format")
-    return getattr(import_module(f".{module}", __package__), function)(path, *(options[k] for k in takes))
+    if options.iq is not None and path.suffix.lower() not in TEXT_SUFFIXES + _SOUND_SUFFIXES:
+        raise UnusableFileError(f"{option('iq', options.iq)} does not apply to its format")
+    module, function = next(v for ends, v in _FORMATS.items() if path.name.lower().endswith(ends))
+    return getattr(import_module(f".{module}", __package__), function)(path, options)
 
 
-def _check_channels(layout: Layout, name: str, single: bool) -> None:
+@dataclass(frozen=True)
+class _Part:
+    """One file of a recording, with the ``name`` of its samples."""
+
+    path: Path
+    contents: Contents
+    name: str
+    layout: Layout
+
+
+def _open_part(path: Path, options: Options) -> _Part:
+    with reading(path):
+        contents = open_file(path, options)
+        found = readings(contents.arrays, stack=not options.single)
+        name = choose_variable(found, options)
+        layout = find_layout(found[name], name, contents, options)
+        if contents.elements.first is None or not options.single:
+            _check_channels(layout, name, options.single, fixed=contents.sensor_axis is not None)
+        layout = settle_zero(layout, name, contents, options)
+        if layout.real and contents.elements.phases:
+            raise UnusableFileError("its samples are real-valued, so their phase offset cannot be removed")
+        contents = replace(
+            contents,
+            arrays={},
+            sample_rate=contents.sample_rate or find_scalar(found, name, _RATE_NAMES),
+            frequency=contents.frequency or find_scalar(found, name, _FREQUENCY_NAMES),
+        )
+    return _Part(path, contents, name, replace(layout, phases=contents.elements.phases))
+
+
+def _elements(parts: list[_Part]) -> tuple[list[Elements], list[int]]:
+    return [part.contents.elements for part in parts], [part.layout.sensors for part in parts]
+
+
+def _check_options(options: Options) -> None:
+    for name, minimum in {"sensor_axis": 0, "time_axis": 0, "channels": 1}.items():
+        if getattr(options, name) is not None:
+            check_integer(name, getattr(options, name), minimum)
+    if options.offset is not None:
+        check_number("offset", options.offset)
+    if options.iq is not None:
+        check_choice("iq", options.iq, ORDERS)
+
+
+def _channel_files(paths: list[Path]) -> tuple[list[Path], np.ndarray | None]:
+    """The files to open: those given, or those that a SigMF collection lists, with its geometry."""
+    points = None
+    if [path.suffix.lower() for path in paths] == [".sigmf-collection"]:
+        with reading(paths[0]):
+            paths, points = read_collection(paths[0])
+    else:  # capture.* names both halves of a SigMF pair
+        metas = {path.with_suffix("") for path in paths if path.suffix.lower() == ".sigmf-meta"}
+        paths = [p for p in paths if p.suffix.lower() != ".sigmf-data" or p.with_suffix("") not in metas]
+        check_order([str(path) for path in paths], "files")
+    if not 1 <= len(paths) <= MAX_SENSORS:
+        raise ValueError(f"a recording has 1 to {MAX_SENSORS:,} files, found {len(paths):,}")
+    return paths, points
+
+
+def _check_channels(layout: Layout, name: str, single: bool, fixed: bool) -> None:
     if single and layout.sensors > 1:
         raise UnusableFileError(
             f"it holds {layout.sensors} channels, but each of several files must hold one"
         )
     if not single and layout.sensors == 1:
         holder = f"variable {name!r}" if name else "it"
-        cause = (
-            "a single channel" if layout.iq_axis != 1 else "a single channel of I and Q, or two real-valued"
-        )
+        cause = "a single channel"
+        if layout.iq_axis == 1 + fixed:
+            cause = "a single channel of I and Q, or two real-valued (--wideband, or real=True in Python)"
+        advice = f"; if it is one snapshot, pass {option('sensor_axis', str(layout.time_axis))}"
         raise UnusableFileError(
-            f"{holder} holds {cause}, shape {layout.array.shape}; beamforming needs two or more complex "
-            "channels, as one matrix or as one file each"
-        )
-
-
-def _check_mid_range(layout: Layout) -> None:
-    """Refuse unsigned samples that never come near mid-range, such as 12 bits stored in 16."""
-    x = layout.read(0, min(layout.snapshots, 1024))
-    # A buffer that was not yet filled holds the lowest value throughout, and says nothing.
-    if (x != x[0, 0]).any() and max(x.real.max(), x.imag.max()) < -layout.offset / 4:
-        mean = (x.real.mean() + x.imag.mean()) / 2 + layout.offset
-        raise UnusableFileError(
-            f"its unsigned samples centre on about {mean:.0f}, far below mid-range ({layout.offset}); "
-            f"pass the value that means zero with {option('offset', 'VALUE')}"
+            f"{holder} holds {cause}, shape {layout.array.shape}; beamforming needs two or more channels, "
+            f"as one matrix or as one file each{advice * (not fixed and layout.snapshots <= MAX_SENSORS)}"
         )
 
 

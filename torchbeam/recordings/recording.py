@@ -14,7 +14,7 @@ from .layout import Layout
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Complex samples of several sensors in one or more files. Get one from :func:`read_recording`.
+    """Samples of several sensors in one or more files. Get one from :func:`read_recording`.
 
     Attributes:
         snapshots: How many samples each sensor has.
@@ -23,6 +23,8 @@ class Recording:
         frequency: The carrier's, in hertz, or None if the file does not say.
         files: Every file that the recording consists of.
         description: One line on what was read: the variable, its type and which axis is which.
+        positions: Of the sensors in metres, shape (sensors, 3), or None if the file does not say.
+        real: Whether the samples are real-valued, which only ``read_recording(real=True)`` allows.
     """
 
     snapshots: int
@@ -32,13 +34,16 @@ class Recording:
     files: tuple[Path, ...]
     description: str
     _parts: tuple[tuple[Path, Layout], ...] = field(repr=False)
+    positions: Tensor | None = field(default=None, repr=False)
+    real: bool = False
 
     def read(self, start: int = 0, stop: int | None = None) -> Tensor:
         """Snapshots ``start`` to ``stop``, counted as in a slice; by default all of them.
 
         Returns:
             A new tensor (snapshots, sensors): complex128 if the file holds doubles, 32-bit integers or
-            text, and otherwise complex64. Integers keep their values: they are not scaled to ±1.
+            text, and otherwise complex64. Real-valued samples are float64 or float32. Integers keep
+            their values, except that those of a WAV file are scaled to ±1.
 
         Raises:
             ValueError: If the range holds NaN or Inf, or more than 4 GiB.

@@ -1,51 +1,81 @@
-"""SigMF recordings: a metadata and data pair, an archive, or a collection of one recording a channel."""
+"""SigMF recordings: a metadata and data pair, an archive, or a collection of recordings."""
 
+import hashlib
 import json
 import math
 import tarfile
-import warnings
 import zipfile
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 import numpy as np
-import sigmf
 
-from .contents import Contents, Mapped, Stored, UnusableFileError, check_whole
-from .raw import DATATYPES, frames, mid_range
+from .contents import Contents, Mapped, Options, Stored, UnusableFileError, check_whole, doubt
+from .raw import DATATYPES, frames
+from .spatial import read_elements, read_points
+
+Fields = dict[str, Any]
+# Gives the samples of a shape and type that start at a byte of the dataset.
+Locate = Callable[[tuple[int, ...], np.dtype, int], Stored]
 
 
-def open_pair(path: Path) -> Contents:
+def open_pair(path: Path, _: Options) -> Contents:
     meta = _sibling(path, ".sigmf-meta")
-    metadata = json.loads(meta.read_bytes())
-    fields, captures = metadata["global"], metadata.get("captures") or [{}]
-    named = fields.get("core:dataset")
+    metadata = _parse(meta.read_bytes(), "global")
+    named = metadata["global"].get("core:dataset")
     data = meta.parent / named if named else _sibling(path, ".sigmf-data")
-    start = captures[0].get("core:header_bytes", 0)
-    size = data.stat().st_size - start - fields.get("core:trailing_bytes", 0)
-    recording = sigmf.SigMFFile(metadata)
-    _layout(recording, size)
-    with warnings.catch_warnings(action="ignore"):
-        recording.set_data_file(data, offset=start, size_bytes=size, skip_checksum=True)
-    if "core:sha512" in fields:
-        recording.calculate_hash()
-    return _contents(recording, (meta, data))
+    with data.open("rb") as file:
+        contents = _contents(metadata, file, data.stat().st_size, lambda *at: Mapped(data.absolute(), *at))
+    return replace(contents, companions=(meta, data))
 
 
-def open_archive(path: Path) -> Contents:
-    compressed = path.suffix.lower() != ".sigmf"
-    sizes = _member_sizes(path)
-    if (count := sum(name.endswith(".sigmf-meta") for name in sizes)) != 1:
-        raise UnusableFileError(f"the archive holds {count} recordings; unpack it and name the ones to read")
-    if compressed:
-        check_whole(sum(sizes.values()), "unpacking it")
-    with warnings.catch_warnings(action="ignore"):
-        return _contents(sigmf.SigMFArchiveReader(path).sigmffile, ())
+def open_archive(path: Path, _: Options) -> Contents:
+    packed = path.suffix.lower() != ".sigmf"
+    with ExitStack() as stack:
+        sizes, starts, extract = _members(path, packed, stack)
+        metas = [name for name in sizes if name.lower().endswith(".sigmf-meta")]
+        if len(metas) != 1:
+            raise UnusableFileError(
+                f"the archive holds {len(metas)} recordings; unpack it and name the ones to read"
+            )
+        metadata = _parse(extract(metas[0]).read(), "global")
+        wanted = metadata["global"].get("core:dataset")
+        data = next((name for name in sizes if PurePosixPath(name).name == wanted), None)
+        data = data or next((name for name in sizes if name.lower().endswith(".sigmf-data")), None)
+        if data is None:
+            raise UnusableFileError("the archive holds metadata, but no samples")
+
+        def locate(shape: tuple[int, ...], dtype: np.dtype, start: int) -> Stored:
+            if packed:
+                return np.ndarray(shape, dtype, extract(data).read(), start)
+            return Mapped(path.absolute(), shape, dtype, starts[data] + start)
+
+        return _contents(metadata, extract(data), sizes[data], locate)
 
 
-def collection_streams(path: Path) -> list[Path]:
-    """The metadata files of a collection's recordings, in its order."""
-    collection = sigmf.SigMFCollection(metadata=json.loads(path.read_bytes()), base_path=path.parent)
-    return [path.parent / f"{name}.sigmf-meta" for name in collection.get_stream_names()]
+def read_collection(path: Path) -> tuple[list[Path], np.ndarray | None]:
+    """The metadata files of a collection's recordings, in its order, and its elements' positions."""
+    collection = _parse(path.read_bytes(), "collection")["collection"]
+    paths = []
+    for stream in collection.get("core:streams", []):
+        name, digest = (stream["name"], stream.get("hash")) if isinstance(stream, dict) else stream
+        paths.append(path.parent / f"{name.removesuffix('.sigmf-meta')}.sigmf-meta")
+        if digest and hashlib.sha512(paths[-1].read_bytes()).hexdigest() != digest.lower():
+            raise UnusableFileError(f"{paths[-1].name} has changed: its hash is not the one listed here")
+    return paths, read_points(collection)
+
+
+def _parse(text: bytes, section: str) -> Fields:
+    try:
+        metadata = json.loads(text)
+    except UnicodeDecodeError:  # Saved in a legacy code page, which garbles only descriptions.
+        metadata = json.loads(text.decode(errors="replace"))
+    if not isinstance(metadata, dict) or not isinstance(metadata.get(section), dict):
+        raise UnusableFileError(f"its metadata has no {section!r} object, so it is not SigMF")
+    return metadata
 
 
 def _sibling(path: Path, suffix: str) -> Path:
@@ -56,68 +86,84 @@ def _sibling(path: Path, suffix: str) -> Path:
     raise UnusableFileError(f"its other half, {path.with_suffix(suffix).name}, is missing")
 
 
-def _member_sizes(path: Path) -> dict[str, int]:
+def _members(
+    path: Path, packed: bool, stack: ExitStack
+) -> tuple[dict[str, int], dict[str, int], Callable[[str], Any]]:
+    """The size of each file in an archive, where it starts in a tar file, and a function that opens it."""
+    sizes, starts = {}, {}
+    extract: Callable[[str], Any]
     if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as zipped:
-            return {member.filename: member.file_size for member in zipped.infolist()}
-    sizes = {}
-    with tarfile.open(path, "r:" if path.suffix.lower() == ".sigmf" else "r:*") as archive:
+        zipped = stack.enter_context(zipfile.ZipFile(path))
+        sizes, extract = {member.filename: member.file_size for member in zipped.infolist()}, zipped.open
+    else:
+        archive = stack.enter_context(tarfile.open(path, "r:*" if packed else "r:"))  # noqa: SIM115
+        extract = archive.extractfile
         for member in archive:
-            if path.suffix.lower() != ".sigmf":  # before the next header is sought, which unpacks this member
-                check_whole(member.size, "unpacking it")
-            sizes[member.name] = member.size
-    return sizes
+            check_whole(packed * member.size, "unpacking it")  # Seeking the next header unpacks this member.
+            if member.isfile():
+                sizes[member.name], starts[member.name] = member.size, member.offset_data
+    check_whole(packed * sum(sizes.values()), "unpacking it")
+    # macOS adds a file named ._NAME for each.
+    return (
+        {name: size for name, size in sizes.items() if PurePosixPath(name).name[:2] != "._"},
+        starts,
+        extract,
+    )
 
 
-def _layout(recording: sigmf.SigMFFile, size: int) -> tuple[tuple[int, int, int], np.dtype]:
-    """The shape and component type of ``size`` bytes of samples, if they agree with the metadata."""
-    datatype = recording.get_global_field("core:datatype")
-    if str(datatype).startswith("r"):
-        raise UnusableFileError(f"its samples are real-valued ({datatype}); beamforming needs complex IQ")
-    if datatype not in DATATYPES:
+def _contents(metadata: Fields, dataset: IO[bytes], size: int, locate: Locate) -> Contents:
+    """The samples in a ``dataset`` of ``size`` bytes, if they agree with the metadata."""
+    fields, captures = metadata["global"], metadata.get("captures") or [{}]
+    datatype = fields.get("core:datatype")
+    if not isinstance(datatype, str) or datatype not in DATATYPES:
         raise UnusableFileError(f"core:datatype is {datatype!r}, which is not a SigMF sample type")
-    if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
+    if any(capture.get("core:header_bytes") for capture in captures[1:]):
         raise UnusableFileError("it has headers between its captures; save it as a conforming dataset")
+    channels, start = _count(fields, "core:num_channels", 1), _count(captures[0], "core:header_bytes", 0)
+    size -= start + _count(fields, "core:trailing_bytes", 0)
     if size <= 0:
         raise UnusableFileError("it holds no samples")
-    channels = recording.get_global_field("core:num_channels")
-    if type(channels) is not int or channels < 1:
-        raise UnusableFileError(f"core:num_channels must be a positive integer, found {channels!r}")
-    shape = frames(size, channels, DATATYPES[datatype])
-    segments = recording.get_captures() + recording.get_annotations()
-    ends = [part.get("core:sample_start", 0) + part.get("core:sample_count", 0) for part in segments]
-    if (described := max(ends, default=0) - recording.get_global_field("core:offset", 0)) > shape[0]:
+    shape = frames(size, datatype, channels)
+    segments = captures + (metadata.get("annotations") or [])
+    ends = [_count(part, "core:sample_start", 0) + _count(part, "core:sample_count", 0) for part in segments]
+    if (described := max(ends) - _count(fields, "core:offset", 0)) > shape[0]:
         raise UnusableFileError(f"the data is truncated: it has {shape[0]:,} of {described:,} snapshots")
-    return shape, DATATYPES[datatype]
+    if "core:sha512" in fields and _sha512(dataset) != str(fields["core:sha512"]).lower():
+        raise UnusableFileError("the data is truncated or has changed: its hash is not core:sha512")
+    tunings = {_hertz(capture, "core:frequency") for capture in captures} - {None}
+    if len(tunings) > 1:
+        doubt(f"the recording is tuned to {len(tunings)} frequencies in turn; none is kept")
+    return Contents(
+        {"": locate(shape, DATATYPES[datatype], start)},
+        sensor_axis=1,
+        sample_rate=_hertz(fields, "core:sample_rate"),
+        frequency=tunings.pop() if len(tunings) == 1 else None,
+        elements=read_elements(fields, captures, channels),
+        remark=f"SigMF {datatype}",
+    )
 
 
-def _hertz(fields: dict[str, object], key: str) -> float | None:
+def _sha512(file: IO[bytes]) -> str:
+    digest = hashlib.sha512()
+    while block := file.read(2**20):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def _count(fields: Fields, key: str, least: int) -> int:
+    """A whole number, which is ``least`` if it is absent."""
+    value = fields.get(key, least)
+    if type(value) not in (int, float) or value % 1 or value < least:
+        raise UnusableFileError(
+            f"{key} must be {'a positive' if least else '0 or a positive'} integer, found {value!r}"
+        )
+    return int(value)
+
+
+def _hertz(fields: Fields, key: str) -> float | None:
     """A rate or a carrier, or None if it is absent or, as at baseband, not above 0."""
     if (value := fields.get(key)) is None:
         return None
     if not isinstance(value, int | float) or not math.isfinite(value):
         raise UnusableFileError(f"{key} must be a finite number, found {value!r}")
     return float(value) if value > 0 else None
-
-
-def _contents(recording: sigmf.SigMFFile, companions: tuple[Path, ...]) -> Contents:
-    shape, component = _layout(recording, recording.data_size_bytes)
-    samples: Stored
-    if recording.data_file is None:
-        samples = np.ndarray(shape, component, recording.data_buffer.getbuffer(), recording.data_offset)
-    else:
-        samples = Mapped(recording.data_file.absolute(), shape, component, recording.data_offset)
-    tunings = {_hertz(capture, "core:frequency") for capture in recording.get_captures()} - {None}
-    if len(tunings) > 1:
-        warnings.warn(
-            f"the recording is tuned to {len(tunings)} frequencies in turn; none is kept", stacklevel=2
-        )
-    return Contents(
-        {"": samples},
-        sensor_axis=1,
-        offset=mid_range(component),
-        sample_rate=_hertz(recording.get_global_info(), "core:sample_rate"),
-        frequency=tunings.pop() if len(tunings) == 1 else None,
-        companions=companions,
-        remark=f"SigMF {recording.get_global_field('core:datatype')}",
-    )

@@ -4,16 +4,25 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from .contents import UnusableFileError
+from .names import template
+from .units import KNOWN, is_unit
 
 MAX_TEXT_BYTES = 2**30
+# The name of a column that counts rows or gives their times.
+COUNTER = re.compile(
+    r"(|#|n|t|index|idx|level_\d|unnamed: [\d.]+|row|sample|snapshot|frame|packet"
+    r"|date|datetime|time|timestamp)s?"
+    r"([ _]*([(\[/].*|[mµun]?s|sec|index|idx|no\.?|number))?",
+    re.IGNORECASE,
+)
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _SNIFFED_ROWS = 200
@@ -23,19 +32,39 @@ _LONE_AXIS = re.compile(r"[xyz]\s*([(\[].*)?", re.IGNORECASE)
 # A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 
+_SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|totale?|sum(me)?|gesamt|mean|average|avg|median|min|max|std):?", re.I
+)
+_CLOCK = re.compile(
+    r"(\d+([-/.])\w+\2\d+)?[ T]?(\d+:\d\d[\d:.,]*)? ?([A-Z]{0,3}|[+-][\d:]+)|\d+ days [\d:.]+"
+)
+# A number with a unit, currency or separator is a damaged value, not a label.
+_QUANTITY = re.compile(r"[^\w#]*\d[\d\W]*((e[+-]?\d+)?\s*(?P<unit>[^\W\d]*))\W*", re.I)
+
 Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Complex ``values`` (rows, columns), and a lower-case name for each column if there is a header."""
+    """The numbers of a text file.
+
+    Attributes:
+        values: Complex, shape (rows, columns).
+        names: In lower case, with any unit from a second header row in brackets; None without a header.
+        prose: The text above the header, and that of the columns which hold no numbers.
+    """
 
     values: np.ndarray
     names: list[str] | None
+    prose: str = ""
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        """The table with only these columns."""
+        return Table(self.values[:, columns], self.names and [self.names[k] for k in columns], self.prose)
 
 
 def read_table(path: Path) -> Table:
-    """Read the numbers, passing over titles, comments, blank rows and a first or last column of text."""
+    """Read the numbers, passing over titles, comments, blank rows, totals and columns of text."""
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise UnusableFileError(
             f"it has {size / 2**30:,.1f} GiB of text, beyond the limit of {MAX_TEXT_BYTES / 2**30:g} GiB; "
@@ -44,22 +73,52 @@ def read_table(path: Path) -> Table:
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(path, delimiter))
     head = list(islice(_rows(path, delimiter), _SNIFFED_ROWS))
     data = [(line, cells) for line, cells in head if _is_data(cells)]
+    if len(data) > 1 and _numbers_columns(data[0][1], data[1][1]):
+        del data[0]
     if not data:
         raise UnusableFileError("it holds no rows of numbers")
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     # "sample rate, 1e6" above the table is a note, but a short row of numbers is a damaged row.
     data = [(line, cells) for line, cells in data if len(cells) == width or _is_number(cells[0])]
-    first = data[0][0]
-    labels = int(not any(_is_number(cells[0]) for _, cells in data))
-    header = next((cells for line, cells in reversed(head) if line < first and len(cells) == width), None)
-    # After a space, a word is more likely a unit than a note.
-    notes = int(header is not None and delimiter != " " and all(_is_note(cells[-1]) for _, cells in data))
-    columns = slice(labels, width - notes)
+    above = [cells for line, cells in head if line < data[0][0]]
+    header, titles = _header(above, width)
+    rows = [cells for _, cells in data]
+    columns = _numeric_columns([cells for cells in rows if len(cells) == width], header, delimiter)
     if delimiter == "," and header is None:
-        _check_commas([cells for _, cells in data])
-    body = (row for row in _rows(path, delimiter) if row[0] >= first and not _COMMENT.match(row[1][0]))
-    values = np.fromiter(_numbers(body, width, columns), np.complex128).reshape(-1, width - labels - notes)
-    return Table(values, header and [name.lstrip("#% ").lower() for name in header[columns]])
+        _check_commas(rows)
+    body = (row for row in _rows(path, delimiter) if row[0] >= data[0][0] and not _COMMENT.match(row[1][0]))
+    values = np.fromiter(_numbers(body, width, columns), np.complex128).reshape(-1, len(columns))
+    texts = [f"{header[k] if header else ''} {rows[0][k]}" for k in range(len(rows[0])) if k not in columns]
+    return Table(
+        values, header and [header[k] for k in columns], "\n".join([*map(" ".join, titles), *texts]).lower()
+    )
+
+
+def _header(above: list[list[str]], width: int) -> tuple[list[str] | None, list[list[str]]]:
+    """The columns' names from the rows ``above`` the numbers, and the rows that are left as titles."""
+    above = [[cell.lstrip("#% ").lower() for cell in cells] for cells in above]
+    full = [row for row, cells in enumerate(above) if len(cells) == width]
+    if not full:
+        return None, above
+    # A row of units, or any that repeats itself as I, Q, I, Q does, only completes the names above it.
+    last = above[-1]
+    completes = all(map(is_unit, last)) or len(set(last)) < len(last)
+    if completes and len(above) - 2 in full and len(last) <= width:
+        pairs = zip_longest(above[-2], last, fillvalue="")
+        return [f"{name} ({unit})" if unit else name for name, unit in pairs], above[:-2]
+    return above[full[-1]], above[: full[-1]]
+
+
+def _numeric_columns(rows: list[list[str]], header: list[str] | None, delimiter: str) -> list[int]:
+    """All but the columns of text: the first, or any that the header sets apart from the numbers."""
+    text = [k for k, cells in enumerate(zip(*rows, strict=True)) if all(map(_is_label, cells))]
+    # After a space, a word is more likely a unit than a note.
+    if header is None or delimiter == " ":
+        text = [k for k in text if k == 0 or all(_is_clock(cells[k]) for cells in rows)]
+    if header is not None:
+        kinds = {template(name) for k, name in enumerate(header) if k not in text and name}
+        text = [k for k in text if template(header[k]) not in kinds and not _LONE_AXIS.fullmatch(header[k])]
+    return [k for k in range(len(rows[0])) if k not in text]
 
 
 def _encoding(path: Path) -> str:
@@ -88,7 +147,7 @@ def _rows(path: Path, delimiter: str) -> Iterator[Row]:
             cells = [cell.strip() for cell in cells]
             while cells and cells[-1] in ("", "\x1a"):
                 cells.pop()
-            if cells:
+            if cells and not _is_summary(cells):
                 yield line, cells
 
 
@@ -97,23 +156,45 @@ def _fit(path: Path, delimiter: str) -> tuple[int, int]:
     rows = [cells for _, cells in islice(_rows(path, delimiter), _SNIFFED_ROWS)]
     if delimiter == "," and any(len(cells) == 1 and _LONE_AXIS.fullmatch(cells[0]) for cells in rows):
         return 0, 0  # The header names one column, so its commas are decimal.
-    data = (cells[:-1] if _is_note(cells[-1]) else cells for cells in rows if _is_data(cells))
-    whole = [cells for cells in data if all(map(_is_number, cells[1:]))]
+    data = (cells for cells in rows if _is_data(cells))
+    whole = [
+        cells for cells in data if all(_is_number(c) or c[:1].isalpha() or _is_clock(c) for c in cells[1:])
+    ]
     return len(whole), sum(_is_number(cell) for cells in whole for cell in cells)
 
 
 def _is_data(cells: list[str]) -> bool:
-    if cells == ["", *map(str, range(len(cells) - 1))]:  # pandas' header
-        return False
     return not _COMMENT.match(cells[0]) and 2 * sum(map(_is_number, cells)) >= len(cells)
+
+
+def _is_summary(cells: list[str]) -> bool:
+    """Whether a row is a spreadsheet's total, or the like."""
+    return any(map(_SUMMARY.fullmatch, (cells[0], cells[-1]))) and any(map(_is_number, cells))
+
+
+def _numbers_columns(cells: list[str], below: list[str]) -> bool:
+    """Whether a row is a header whose names are mostly 0, 1, 2, ..., as pandas writes them."""
+    numbers = [cell for cell in cells if _is_number(cell)]
+    counts = [[str(start + k) for k in range(len(numbers))] for start in (0, 1)]
+    named = [
+        cell for cell, under in zip(cells, below, strict=False) if _is_number(under) and not _is_number(cell)
+    ]
+    return numbers in counts and (cells[0] == "" or bool(named) or any(map(COUNTER.fullmatch, cells)))
 
 
 def _is_number(cell: str) -> bool:
     return _parse(cell) is not None
 
 
-def _is_note(cell: str) -> bool:
-    return cell[0].isalpha() and not _is_number(cell)
+def _is_clock(cell: str) -> bool:
+    return cell[:1].isdigit() and bool(_CLOCK.fullmatch(cell))
+
+
+def _is_label(cell: str) -> bool:
+    if _is_number(cell) or (cell[:1] == "#" and not _COMMENT.match(cell)):
+        return False
+    quantity = _QUANTITY.fullmatch(cell)
+    return _is_clock(cell) or not quantity or quantity["unit"].lower() not in {"", *KNOWN}
 
 
 def _parse(cell: str) -> complex | None:
@@ -137,7 +218,7 @@ def _check_commas(rows: list[list[str]]) -> None:
         )
 
 
-def _numbers(rows: Iterator[Row], width: int, columns: slice) -> Iterator[complex]:
+def _numbers(rows: Iterator[Row], width: int, columns: list[int]) -> Iterator[complex]:
     marks: set[str] = set()
     for line, cells in rows:
         if len(cells) != width:
@@ -145,14 +226,15 @@ def _numbers(rows: Iterator[Row], width: int, columns: slice) -> Iterator[comple
                 f"line {line} has {len(cells)} values where others have {width}; the file is truncated, "
                 "or its channels are of unequal length"
             )
-        text = "".join(cells[columns])
+        text = "".join([cells[column] for column in columns])
         marks.update(mark for mark in ".," if mark in text)
         if len(marks) > 1:
             raise UnusableFileError(
                 f"line {line}: numbers are written with both points and commas; remove thousands separators"
             )
-        for column, cell in enumerate(cells[columns], columns.start + 1):
+        for column in columns:
+            cell = cells[column]
             # Python reads (1.5) as 1.5, but a spreadsheet writes it for -1.5.
             if (number := _parse(cell)) is None or (cell[0] == "(" and cell[-2] not in "ijIJ "):
-                raise UnusableFileError(f"line {line}, column {column}: {cell[:40]!r} is not a number")
+                raise UnusableFileError(f"line {line}, column {column + 1}: {cell[:40]!r} is not a number")
             yield number

@@ -1,25 +1,31 @@
-"""Writing a complex array, block by block and atomically, as .npy, .mat or SigMF."""
+"""Writing an array, block by block and atomically, as .npy, .mat, SigMF, WAV or raw IQ."""
 
 import math
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from .drafts import draft_folder
+
 ARRAY_SUFFIXES = (".npy", ".mat")
-SIGNAL_SUFFIXES = (*ARRAY_SUFFIXES, ".sigmf", ".sigmf-meta", ".sigmf-data")
+SIGNAL_SUFFIXES = (*ARRAY_SUFFIXES, ".sigmf", ".sigmf-meta", ".sigmf-data", ".wav", ".cf32", ".cfile")
 # SciPy writes a MAT-file from memory, so a larger array goes to v7.3, which can be written in blocks.
 MAX_MAT5_BYTES = 2**27
 MAX_SIGMF_HERTZ = 1e12
+# RIFF counts bytes in 32 bits; a larger file is RF64.
+MAX_RIFF_BYTES = 2**32 - 2**12
 
 
 @dataclass(frozen=True)
 class Stream:
-    """A complex array, named ``name``, that arrives as ``blocks`` along its first axis."""
+    """A complex or real array, named ``name``, that arrives as ``blocks`` along its first axis.
+
+    They may end before ``shape`` says, as those of a pipe do.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -42,7 +48,7 @@ def files_written(path: Path) -> list[Path]:
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """A stand-in for ``path``. What is written there replaces it only if the block ends without error."""
-    with tempfile.TemporaryDirectory(prefix=".torchbeam-", dir=path.parent) as folder:
+    with draft_folder(path.parent) as folder:
         yield Path(folder, path.name)
         for file in files_written(path):
             with Path(folder, file.name).open("r+b") as draft:
@@ -53,22 +59,55 @@ def staged(path: Path) -> Iterator[Path]:
 def write(path: Path, stream: Stream) -> None:
     """Write ``stream`` in the format that the extension names, one of ``SIGNAL_SUFFIXES``."""
     mat = _write_mat5 if stream.nbytes <= MAX_MAT5_BYTES else _write_mat73
-    writers = dict(zip(SIGNAL_SUFFIXES, (_write_npy, mat, *3 * [_write_sigmf]), strict=True))
+    writers = (_write_npy, mat, *3 * [_write_sigmf], _write_wav, *2 * [_write_raw])
     with staged(path) as draft:
-        writers[path.suffix.lower()](draft, stream)
+        writers[SIGNAL_SUFFIXES.index(path.suffix.lower())](draft, stream)
 
 
-def _append(path: Path, stream: Stream) -> None:
+def _append(path: Path, stream: Stream) -> int:
+    """Add the blocks to a file, and count their rows."""
+    rows = 0
     with path.open("ab") as file:
         for block in stream.blocks:
             file.write(block.astype(stream.dtype.newbyteorder("<"), copy=False).tobytes())
+            rows += len(block)
+    return rows
 
 
 def _write_npy(path: Path, stream: Stream) -> None:
-    header = {"descr": stream.dtype.newbyteorder("<").str, "fortran_order": False, "shape": stream.shape}
-    with path.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, header)
-    _append(path, stream)
+    def write_header(mode: str, rows: int) -> None:  # NumPy pads it to one size for any number of rows.
+        header = {"descr": stream.dtype.newbyteorder("<").str, "fortran_order": False}
+        with path.open(mode) as file:
+            np.lib.format.write_array_header_1_0(file, header | {"shape": (rows, *stream.shape[1:])})
+
+    write_header("wb", 0)
+    write_header("r+b", _append(path, stream))
+
+
+def _write_raw(path: Path, stream: Stream) -> None:
+    _append(path, replace(stream, dtype=np.dtype(np.complex64)))
+
+
+def _write_wav(path: Path, stream: Stream) -> None:
+    """Floating-point samples, so nothing clips. A complex signal is a stereo pair of I and Q."""
+    import soundfile
+
+    if stream.sample_rate is None or not 1 <= stream.sample_rate < 2**31:
+        raise ValueError(
+            f"a WAV file needs a sample rate from 1 Hz to 2.1 GHz, found {stream.sample_rate}; "
+            "pass --sample-rate HZ (sample_rate= in Python), or write another format"
+        )
+    single, parts = (np.complex64, 2) if stream.dtype.kind == "c" else (np.float32, 1)
+    channels = parts * math.prod(stream.shape[1:])
+    kind = "WAV" if 4 * channels * stream.shape[0] <= MAX_RIFF_BYTES else "RF64"
+    with (
+        path.open("w+b") as raw,
+        soundfile.SoundFile(
+            raw.fileno(), "w", round(stream.sample_rate), channels, "FLOAT", format=kind, closefd=False
+        ) as file,
+    ):
+        for block in stream.blocks:
+            file.write(np.ascontiguousarray(block, single).view(np.float32).reshape(-1, channels))
 
 
 def _scalars(stream: Stream) -> dict[str, float]:
@@ -89,13 +128,17 @@ def _write_mat73(path: Path, stream: Stream) -> None:
     import h5py
 
     part = np.finfo(stream.dtype).dtype
-    pair = np.dtype([("real", part), ("imag", part)])
+    pair = np.dtype([("real", part), ("imag", part)]) if stream.dtype.kind == "c" else part
+    width = math.prod(stream.shape[1:])
     with h5py.File(path, "w", userblock_size=512) as file:
-        dataset = file.create_dataset(stream.name, (math.prod(stream.shape[1:]), stream.shape[0]), pair)
+        dataset = file.create_dataset(
+            stream.name, (width, 0), pair, maxshape=(width, None), chunks=(width, max(1, 2**15 // width))
+        )
         dataset.attrs["MATLAB_class"] = np.bytes_("single" if part == np.float32 else "double")
         start = 0
         for block in stream.blocks:
-            rows = np.ascontiguousarray(block.reshape(len(block), -1).T, stream.dtype)
+            rows = np.ascontiguousarray(block.reshape(-1, width).T, stream.dtype)
+            dataset.resize(start + len(block), axis=1)
             dataset[:, start : start + len(block)] = rows.view(pair)
             start += len(block)
         for name, value in _scalars(stream).items():
@@ -115,7 +158,8 @@ def _write_sigmf(path: Path, stream: Stream) -> None:
             )
     data, meta = files_written(path.with_suffix(".sigmf-data"))
     _append(data, stream)
-    fields = {"core:datatype": f"cf{4 * stream.dtype.itemsize}_le", "core:recorder": "torchbeam"}
+    datatype = f"{'c' if stream.dtype.kind == 'c' else 'r'}f{np.finfo(stream.dtype).bits}_le"
+    fields = {"core:datatype": datatype, "core:recorder": "torchbeam"}
     recording = sigmf.SigMFFile(data_file=data, global_info=fields)
     if stream.sample_rate is not None:
         recording.set_global_field("core:sample_rate", stream.sample_rate)

@@ -1,0 +1,54 @@
+"""What the names of columns, variables and files say: which are partners, and in what order they count."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from .contents import doubt
+
+Partners = tuple[Collection[str], Collection[str]]
+
+IQ: Partners = (("i", "re", "real", "inphase"), ("q", "im", "imag", "imaginary", "quadrature"))
+
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+|°")
+
+
+def words(name: str) -> list[str]:
+    """The words and numbers of ``rx0_Re`` or ``dataQ (mV)``, in lower case."""
+    return [word.lower() for word in _WORD.findall(re.sub("(?i)in-phase", "inphase", name))]
+
+
+def side(name: str, partners: Partners) -> int | None:
+    """Which of the ``partners`` a name speaks of, such as 0 for ``ch3_re``; None for neither or both."""
+    found = [index for index, spellings in enumerate(partners) if set(words(name)) & set(spellings)]
+    return found[0] if len(found) == 1 else None
+
+
+def pair_up(
+    names: Sequence[str], partners: Partners = IQ, ignore: Collection[str] = ()
+) -> list[tuple[int, int]]:
+    """The indices of names that differ only as ``partners`` do, or in words to ``ignore``."""
+    passed_over = {*partners[0], *partners[1], *ignore}
+    stems: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for index, name in enumerate(names):
+        if (which := side(name, partners)) is not None:
+            stems[tuple(word for word in words(name) if word not in passed_over)][which].append(index)
+    return sorted(pair for first, second in stems.values() for pair in zip(first, second, strict=False))
+
+
+def natural(name: str) -> str:
+    """A sort key that puts 2 before 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def template(name: str) -> str:
+    """A name with # for each number, which numbered siblings share."""
+    return re.sub(r"\d+", "#", name)
+
+
+def check_order(names: Sequence[str], what: str) -> None:
+    """Point out numbered channels that were sorted as text."""
+    if list(names) == sorted(names) != sorted(names, key=natural):
+        doubt(
+            f"the {what} are in alphabetical order, which puts 10 before 2; list them in the sensors' order"
+        )
