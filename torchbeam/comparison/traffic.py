@@ -1,0 +1,177 @@
+"""Scoring streaming receivers on scenes in time."""
+
+import math
+import statistics
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from ..arrays import Array
+from ..checks import TensorLike, check_integer
+from ..extraction.extractor import METHOD, Extractor
+from ..linalg import abs2
+from ..simulation.traffic import NAMED, Traffic, Transmission
+from ..text import markdown
+
+# Maps snapshots, the presumed array and the presumed azimuth to the output.
+Receiver = Callable[[Tensor, Array, float], TensorLike]
+
+_SEGMENT = 512  # The most snapshots that share one fitted gain.
+_SHORTEST = 16
+
+
+class Score(NamedTuple):
+    """In dB. Each is NaN if the source is never on, and ``off_db`` also if it is never off.
+
+    Attributes:
+        loss_db: The mean loss of SINR while the source is on, against weights that know, at every snapshot,
+            the true responses and which sources are on.
+        off_db: The output's power while it is off, over the wanted signal's while it is on.
+        gain_range_db: Of the wanted signal's gain, from the 2nd to the 98th percentile.
+    """
+
+    loss_db: float
+    off_db: float
+    gain_range_db: float
+
+
+def score(y: TensorLike, truth: Transmission) -> Score:
+    """Score an output from its samples alone, with one complex gain fitted to each stretch of the signal."""
+    y, signal, on = torch.as_tensor(y).cpu(), truth.signal.cdouble(), truth.active[:, 0]
+    if y.shape != signal.shape:
+        raise ValueError(f"the output must have shape {tuple(signal.shape)}, found {tuple(y.shape)}")
+    segments = _segments(on)
+    if not segments:
+        return Score(math.nan, math.nan, math.nan)
+    y = y.cdouble()
+    (gains, sinrs), (_, best) = (_fit(each, signal, segments) for each in (y, _optimum(truth)))
+    lengths = torch.tensor([each.stop - each.start for each in segments], dtype=torch.float64)
+    shares = lengths / lengths.sum()
+    low, high = (10 * gains.log10()).quantile(gains.new_tensor([0.02, 0.98]))
+    return Score(
+        float(shares @ (10 * (best / sinrs).log10())),
+        float(10 * (abs2(y[~on]).mean() / (shares @ gains) / abs2(signal[on]).mean()).log10()),
+        float(high - low),
+    )
+
+
+def _segments(on: Tensor) -> list[slice]:
+    """The source's bursts, with the long ones cut into equal parts."""
+    edges = torch.nn.functional.pad(on.int(), (1, 1)).diff().nonzero().view(-1, 2).tolist()
+    segments = []
+    for start, stop in edges:
+        length, parts = stop - start, -((start - stop) // _SEGMENT)
+        if length >= _SHORTEST:
+            segments += [slice(*(start + length * j // parts for j in (k, k + 1))) for k in range(parts)]
+    return segments
+
+
+def _fit(y: Tensor, signal: Tensor, segments: list[slice]) -> tuple[Tensor, Tensor]:
+    """The power gain on ``signal`` and the SINR, in each segment."""
+    terms = torch.stack([y * signal.conj(), abs2(signal), abs2(y)], 1)
+    cross, sent, received = torch.stack([terms[each].sum(0) for each in segments]).T
+    wanted = abs2(cross) / sent.real
+    return wanted / sent.real, wanted / (received.real - wanted)
+
+
+def _optimum(truth: Transmission) -> Tensor:
+    """The output of Q⁻¹h / hᴴQ⁻¹h, with the true Q and h of each snapshot in which the source is on."""
+    y, on = torch.zeros(len(truth.x), dtype=torch.complex128), truth.active[:, 0]
+    states = (truth.active * 2.0 ** torch.arange(truth.active.shape[1], dtype=torch.float64)).sum(1)
+    for state in states[on].unique():
+        times = (states == state).nonzero()[:, 0]
+        others, h = truth.interferers[truth.active[times[0], 1:]].cdouble(), truth.response[times].cdouble()
+        matrix = others.mT @ others.conj() + truth.noise_power * torch.eye(h.shape[1])
+        w = torch.linalg.solve(matrix, h.mT).mT.conj()
+        y[times] = (w * truth.x[times]).sum(1) / (w * h).sum(1)
+    return y
+
+
+@dataclass(frozen=True)
+class TrafficComparison:
+    """What :func:`compare_traffic` returns. It prints as a Markdown table.
+
+    Attributes:
+        rows: For each scene and method, a dict of ``scene``, ``method``, ``trials``, the mean ``loss_db``,
+            and the worst trial's ``worst_loss_db``, ``off_db`` and ``gain_range_db``.
+    """
+
+    rows: list[dict[str, Any]]
+
+    def __str__(self) -> str:
+        lines = [
+            "| scene | method | mean loss (dB) | worst loss | worst output while off | worst range of gain |",
+            "|---|---|--:|--:|--:|--:|",
+        ]
+        for row in self.rows:
+            values = (row[key] for key in ("loss_db", "worst_loss_db", "off_db", "gain_range_db"))
+            cells = ["" if math.isnan(value) else f"{value:.2f}" for value in values]
+            lines.append(f"| {' | '.join([markdown(row['scene']), markdown(row['method']), *cells])} |")
+        return "\n".join(lines)
+
+
+def compare_traffic(
+    methods: Mapping[str, str | nn.Module | Receiver] | Iterable[str] = (METHOD,),
+    scenes: Mapping[str, Traffic] | Iterable[str] | Traffic = tuple(NAMED),
+    *,
+    trials: int = 10,
+    seed: int = 0,
+    split: str = "test",
+    **options: Any,
+) -> TrafficComparison:
+    """Score methods on the same trials of scenes in time. docs/streaming.md defines the scores.
+
+    Args:
+        methods: Names of beamformers, or a dict from labels to names, modules or functions. A name or a
+            module runs in an :class:`Extractor`. A function is a whole receiver: it gets the snapshots, the
+            presumed array and the presumed azimuth, and returns one sample for each snapshot.
+        scenes: A scene, names of scenes, or a dict from labels to scenes. By default all the named ones.
+        trials: Of each scene.
+        seed: Of the trials.
+        split: As in :meth:`Scene.draw`; tune on ``"tune"``.
+        options: Arguments of the :class:`Extractor`, such as ``block`` or ``every_block``.
+    """
+    if not isinstance(methods, Mapping):
+        methods = {name: name for name in ([methods] if isinstance(methods, str) else methods)}
+    if isinstance(scenes, Traffic):
+        scenes = {"scene": scenes}
+    elif not isinstance(scenes, Mapping):
+        scenes = {name: Traffic.named(name) for name in ([scenes] if isinstance(scenes, str) else scenes)}
+    rows = []
+    for name, scene in scenes.items():
+        scores: dict[str, list[Score]] = {label: [] for label in methods}
+        for trial in range(check_integer("trials", trials)):
+            truth = scene.draw(trial, seed=seed, split=split)
+            for label, method in methods.items():
+                scores[label].append(score(_receive(method, truth, scene.array, options), truth))
+        rows += [{"scene": name, "method": label} | _summarise(each) for label, each in scores.items()]
+    return TrafficComparison(rows)
+
+
+def _receive(
+    method: str | nn.Module | Receiver, truth: Transmission, array: Array, options: dict[str, Any]
+) -> TensorLike:
+    if callable(method) and not isinstance(method, nn.Module):
+        return method(truth.x.clone(), array, truth.look)
+    extractor = Extractor(array, truth.look, method=method, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the source was")  # The scores show it.
+        return torch.cat([extractor.push(truth.x), extractor.flush()])
+
+
+def _summarise(scores: list[Score]) -> dict[str, Any]:
+    """Trials that lack a score are left out of it."""
+    losses, offs, ranges = (
+        [v for v in each if not math.isnan(v)] or [math.nan] for each in zip(*scores, strict=True)
+    )
+    return {
+        "trials": len(scores),
+        "loss_db": statistics.fmean(losses),
+        "worst_loss_db": max(losses),
+        "off_db": max(offs),
+        "gain_range_db": max(ranges),
+    }

@@ -1,0 +1,141 @@
+"""Choosing each block's weights, at a fixed gain on the source."""
+
+import math
+import warnings
+
+import numpy as np
+
+from .block import Block, covariance, norm2
+from .manifold import HALF_POWER, Manifold
+from .method import Method
+from .tracking import Tracker
+
+
+class Beam:
+    """The weights for a stream's blocks, taken in order.
+
+    Args:
+        manifold: Of the presumed array.
+        method: The beamformer.
+        hop: Snapshots from one block to the next.
+        held: Never turn from the look direction.
+        every_block: Take the method's weights wherever the source is present, and not the tracker's.
+
+    Attributes:
+        weights: For the latest block.
+        reference: Delay-and-sum's.
+        noise: The power of the output of ``weights`` without the source.
+        gains: The source's power in the output of ``weights`` and of ``reference``, over the rest of it.
+            It is the mean over the block, pauses included, and None if the source is absent.
+    """
+
+    def __init__(self, manifold: Manifold, method: Method, hop: int, held: bool, every_block: bool) -> None:
+        self.tracker = Tracker(manifold, hop, held)
+        self._manifold, self._method, self._held, self._every_block = manifold, method, held, every_block
+        self._block: Block | None = None
+        self._steering, self._home = manifold.look, math.nan
+        self._moved = self._warned = False
+        self._gain: complex | None = None if every_block else 1
+        self.weights = self.reference = manifold.look / norm2(manifold.look)
+        self.noise = 0.0
+        self.gains: tuple[float, float] | None = None
+
+    def adapt(self, x: np.ndarray, start: int) -> None:
+        """Take the block that begins at snapshot ``start``. Its level must be near 1."""
+        live = _live(x)
+        if live is not None and live.sum() < 2:
+            self._block = self.gains = None
+            self.weights = self.weights if not live.any() else self._only(live)
+            return
+        seen = x if live is None else self._drown(x, live)
+        matrix = covariance(seen)
+        if not math.isfinite(norm2(matrix)):
+            raise FloatingPointError(f"the level rises by more than {x.dtype} can hold near snapshot {start}")
+
+        def run(steering: np.ndarray) -> np.ndarray:
+            return self._method(x, steering) if live is None else self._method(x * live, steering * live)
+
+        if self._block and self._block.explains(matrix):
+            self.tracker.hold(start + len(x) / 2)
+            if not (self._every_block and self.tracker.estimate):
+                return
+        else:
+            self._block = Block(seen, matrix)
+            self.tracker.update(self._block, start, None if self._every_block else run)
+            self._point()
+        estimate = self.tracker.estimate
+        if self._method.fixed:
+            weights = self._steering
+        elif estimate:
+            weights = run(self._steering) if self._every_block else estimate.weights
+        else:
+            weights = self._block.capon(self.tracker.response)
+        self.weights = self._normalised(weights if live is None else weights * live, live)
+        self._measure(self._block)
+
+    def _point(self) -> None:
+        """Keep the steering vector at the look direction until the source has clearly moved."""
+        if self._held or not self.tracker.course:
+            return
+        position = self.tracker.position
+        self._home = position if math.isnan(self._home) else self._home
+        self._moved |= abs(position - self._home) * self._manifold.stride(position) > HALF_POWER / 4
+        if self._moved:
+            self._steering = self._manifold.steering(position)
+            self.reference = self._steering / norm2(self._steering)
+
+    def _normalised(self, weights: np.ndarray, live: np.ndarray | None) -> np.ndarray:
+        """``weights`` with the gain on the source that the first ones had."""
+        if self._method.fixed:
+            return weights / norm2(weights)
+        size = math.sqrt(norm2(self._manifold.steering(self.tracker.position)))
+        gain = size * np.vdot(self.tracker.response, weights)
+        if self._gain is None and self.tracker.estimate:
+            self._gain = complex(gain)
+            return weights
+        return weights * ((self._gain or 1) / gain) if gain else self.weights
+
+    def _measure(self, block: Block) -> None:
+        """Split the covariance into the source and the rest, and pass both through each set of weights."""
+        estimate = self.tracker.estimate
+        if estimate is None:
+            self.gains = None
+            return
+        # With only one eigenvalue left for the noise, a source that is mostly in it has none to go by.
+        floor = block.noise * min(1, estimate.dispersion / 2) if estimate.noise > 0.5 else block.noise
+        floor = block.noise if estimate.noise <= 0.5 or not block.crowded else max(floor, 1e-6 * block.noise)
+        excess = np.maximum(block.values - floor, 0)
+        own = estimate.v / block.roots
+        source = excess * own / math.sqrt(max(float(np.vdot(own, excess * own).real), 1e-300))
+        both = np.array([self.weights, self.reference]).conj() @ block.vectors
+        shares = np.square(np.abs(both))
+        wanted = np.square(np.abs(both @ source))
+        rest = np.maximum(shares @ block.values - wanted, floor * shares.sum(1))
+        self.noise, self.gains = float(rest[0]), tuple((wanted / rest).tolist())
+
+    def _drown(self, x: np.ndarray, live: np.ndarray) -> np.ndarray:
+        """``x`` with loud noise on its dead channels, which the tracker then treats like any interferer."""
+        self._warn()
+        noise = np.random.default_rng(0).standard_normal((len(x), 2 * int((~live).sum()))).view(complex)
+        x = x.copy()
+        x[:, ~live] = noise * 10 * math.sqrt(norm2(x[:, live]) / x[:, live].size)
+        return x
+
+    def _only(self, live: np.ndarray) -> np.ndarray:
+        self._warn()
+        return self._normalised(self._steering * live, live)
+
+    def _warn(self) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn("a channel is dead for part of the recording, and is left out there", stacklevel=2)
+
+
+def _live(x: np.ndarray) -> np.ndarray | None:
+    """Which channels are not constant, or None if all are live."""
+    if (x[0] != x[-1]).all():
+        return None
+    suspects = (x[0] == x[-1]).nonzero()[0]
+    live = np.ones(x.shape[1], bool)
+    live[suspects] = [(x[:, channel] != x[0, channel]).any() for channel in suspects]
+    return None if live.all() else live

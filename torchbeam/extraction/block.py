@@ -1,0 +1,138 @@
+"""The second-order statistics of one block, and the envelope of an output.
+
+The streaming code computes in NumPy: its matrices are so small that the cost is that of the calls.
+"""
+
+import math
+
+import numpy as np
+
+CELL = 32  # Snapshots over which an output's power is averaged.
+# Added to the largest singular value that white noise has on average, against false alarms.
+_MARGIN = 0.5
+_DEVIATIONS = 5
+
+
+def covariance(x: np.ndarray) -> np.ndarray:
+    """E[x xᴴ] of contiguous snapshots, summed in their precision, by one real product; complex128."""
+    real = x.view(x.real.dtype)
+    gram = (real.T @ real).astype(float).view(complex)
+    return ((gram[0::2] - 1j * gram[1::2]) / len(x)).conj()
+
+
+def power(y: np.ndarray) -> np.ndarray:
+    """|y|²."""
+    return np.square(np.abs(y))
+
+
+def norm2(v: np.ndarray) -> float:
+    """vᴴv."""
+    return float(np.vdot(v, v).real)
+
+
+class Block:
+    """Snapshots ``x`` in the eigenvectors of their covariance R.
+
+    Weights are handled as w = U Λ^(-1/2) v, for a unit vector v: their output then has unit power, and the
+    response of the source in that output is R w = U Λ^(1/2) v.
+
+    Attributes:
+        values: Λ, descending, and no smaller than their rounding.
+        vectors: U.
+        sources: How many eigenvalues stand out of the noise. At least one never does.
+        noise: The mean of the others.
+        crowded: Whether only one is left for the noise, so that it may be a source's too.
+    """
+
+    def __init__(self, x: np.ndarray, matrix: np.ndarray) -> None:
+        self.x, self.matrix = x, matrix
+        self.snapshots, self.sensors = x.shape
+        values, vectors = np.linalg.eigh(matrix)
+        self.values = np.maximum(values[::-1], 2 * float(np.finfo(x.dtype).eps) * values[-1])
+        self.vectors = np.ascontiguousarray(vectors[:, ::-1])
+        self.sources, self.noise = _split(self.values.tolist(), self.snapshots)
+        self.crowded = self.sources == self.sensors - 1
+        self.roots = np.sqrt(self.values)
+        self.whitener = self.vectors / self.roots
+
+    def coordinates(self, response: np.ndarray) -> np.ndarray:
+        """Uᴴ response."""
+        return (response.conj() @ self.vectors).conj()
+
+    def output(self, v: np.ndarray) -> np.ndarray:
+        """The output of the whitened weights ``v``."""
+        return self.x @ (self.whitener @ v).conj().astype(self.x.dtype)
+
+    def capon(self, response: np.ndarray) -> np.ndarray:
+        """R⁻¹ response, with the noise's eigenvalues evened out."""
+        values = self.values.copy()
+        values[self.sources :] = self.noise
+        return self.vectors @ (self.coordinates(response) / values)
+
+    def explains(self, matrix: np.ndarray) -> bool:
+        """Whether another block's covariance differs from this one's by no more than chance.
+
+        Whitened, the difference of two has N² real entries of variance 2 / n.
+        """
+        change = self.whitener.conj().T @ (matrix - self.matrix) @ self.whitener
+        limit = self.sensors**2 + _DEVIATIONS * math.sqrt(2) * self.sensors
+        # In a short block, chance would hide a change that matters.
+        return norm2(change) < min(2 * limit / self.snapshots, 0.25)
+
+
+def _split(values: list[float], snapshots: int) -> tuple[int, float]:
+    """The number of sources and the noise power, from descending eigenvalues.
+
+    A source's eigenvalue lies beyond the edge of Marchenko and Pastur's law for those after it. Real channels
+    differ in their noise, so it must also be twice their mean, or further from them than they are apart.
+    """
+    short, long = sorted((snapshots, len(values)))
+    rest = values[short - 1]
+    for k in range(short - 2, -1, -1):
+        p, n = short - k, long - k
+        mean = rest / (p - 1)
+        edge = (math.sqrt(p) + math.sqrt(n) + _MARGIN) ** 2 / n * (rest + values[k]) / p
+        apart = p > 3 and values[k] - values[k + 1] > values[k + 1] - values[short - 1]
+        if values[k] > edge and (values[k] > 2 * mean or apart):
+            return k + 1, mean * snapshots / long
+        rest += values[k]
+    return 0, rest / short * snapshots / long
+
+
+class Envelope:
+    """The power of an output, cell by cell. A last cell that is not full is left out.
+
+    Attributes:
+        powers: Of each sample.
+        cells: The mean of each cell.
+        mean: Of the cells.
+    """
+
+    def __init__(self, y: np.ndarray) -> None:
+        self.powers, self.size = power(y), min(CELL, len(y))
+        whole = self.powers[: len(y) - len(y) % self.size].reshape(-1, self.size)
+        self.cells = (whole @ np.ones(self.size, whole.dtype)).astype(float) / self.size
+        self.mean = float(self.cells.sum()) / len(self.cells)
+
+    @property
+    def level(self) -> float:
+        """The power while the source is on: the mean of the cells, each weighted by its power."""
+        return float(self.cells @ self.cells) / (len(self.cells) * self.mean) if self.mean else 0.0
+
+    @property
+    def centre(self) -> float:
+        """The snapshot about which the power is centred."""
+        moment = float(self.cells @ np.arange(0.5, len(self.cells)))
+        return self.size * moment / (len(self.cells) * self.mean) if self.mean else 0.0
+
+    def weights(self, noise: float) -> np.ndarray:
+        """One over each cell's power, or over ``noise`` if that is more; scaled by the mean power."""
+        return self.mean / np.maximum(self.cells, noise)
+
+    def is_bursty(self, noise: float) -> bool:
+        """Whether the source pauses: the cells' mean is then well above their harmonic mean."""
+        return float(self.weights(noise).sum()) > 2 * len(self.cells)
+
+    def active(self, noise: float) -> np.ndarray:
+        """Whether each cell is nearer, in dB, to the source's level than to ``noise``."""
+        return self.cells > math.sqrt(noise * self.level)

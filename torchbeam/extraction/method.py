@@ -1,0 +1,57 @@
+"""Running a beamformer on one block of a stream."""
+
+import copy
+
+import numpy as np
+import torch
+from torch import nn
+
+from ..arrays import Array
+from ..beamformers import catalogue
+from ..beamformers.baselines.delay_and_sum import DelayAndSum
+from ..beamformers.modulus import wanted_power
+from ..beamformers.neural.model import NeuralCCMAVF
+from ..checks import check_finite
+
+METHOD = "neural-ccm-avf"
+
+
+class Method:
+    """A copy of a beamformer, given as a module or by name, that takes and returns NumPy arrays.
+
+    Attributes:
+        costly: Whether it is a neural model, too slow to run on every block of a live stream.
+        fixed: Whether it ignores the data.
+    """
+
+    def __init__(
+        self, method: nn.Module | str | None, array: Array | None, device: torch.device | str
+    ) -> None:
+        if method is None or isinstance(method, str):
+            model = catalogue.build(METHOD if method is None else method, array)
+        elif isinstance(method, nn.Module):
+            model = copy.deepcopy(method)
+        else:
+            raise TypeError(
+                f"method must be a name such as 'smi' or a module such as torchbeam.SMI(), found {method!r}"
+            )
+        self._device = torch.device(device)
+        self._model, self._precision = model.to(self._device).eval(), None
+        self.costly, self.fixed = isinstance(model, NeuralCCMAVF), isinstance(model, DelayAndSum)
+
+    def __call__(self, snapshots: np.ndarray, steering: np.ndarray) -> np.ndarray:
+        """The weights. A method with a fixed modulus gets the wanted signal at that power."""
+        x = torch.from_numpy(snapshots).to(self._device)
+        a = torch.from_numpy(steering).to(x)
+        if self._precision != x.dtype:
+            self._model.double() if x.dtype == torch.complex128 else self._model.float()
+            self._precision = x.dtype
+        with torch.no_grad():
+            if not (self.costly or self.fixed):
+                modulus = getattr(self._model, "modulus", None)
+                x = x * ((modulus if isinstance(modulus, float | int) else 1.0) / wanted_power(x, a)).sqrt()
+            w = self._model(x[None], a[None])
+        if w.shape != (1, len(a)):
+            raise ValueError(f"the model must return weights of shape {(1, len(a))}, found {tuple(w.shape)}")
+        check_finite("the model's result", w)
+        return w[0].numpy(force=True).astype(complex)

@@ -1,0 +1,183 @@
+"""Estimating the wanted source's weights in one block, from a response that is roughly right."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .block import Block, Envelope, covariance, norm2, power
+
+# A component is believed if its square exceeds its error's variance by this: three deviations.
+SIGNIFICANT = 9
+_CONVERGED = 0.01
+_MOST_STEPS = 3
+_LAGS = 8  # Snapshots, to either side, within which echoes are sought.
+
+
+@dataclass
+class Estimate:
+    """Whitened weights ``v`` for the source in a block, as :class:`Block` defines them.
+
+    Attributes:
+        doubt: The variance of the error of each entry of ``v``.
+    """
+
+    block: Block
+    v: np.ndarray
+    doubt: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.v = self.v / math.sqrt(norm2(self.v))
+        self.y = self.block.output(self.v)
+        self.envelope = Envelope(self.y)
+        self.noise = self.block.noise * norm2(self.v / self.block.roots)
+        self.bursty = self.envelope.is_bursty(self.noise)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.block.whitener @ self.v
+
+    @property
+    def response(self) -> np.ndarray:
+        """The source's response times its amplitude, in the block's eigenvectors."""
+        return self.v * self.block.roots
+
+    @property
+    def dispersion(self) -> float:
+        """0 for a constant modulus and 1 for Gaussian noise, to within about 2 / √n."""
+        return float(self.envelope.powers @ self.envelope.powers) / self.block.snapshots - 1
+
+    @property
+    def modulated(self) -> bool:
+        """Whether the modulus is clearly steadier than that of noise."""
+        return not self.bursty and self.dispersion < min(0.75, 1 - 6 / math.sqrt(self.block.snapshots))
+
+    def moved(self, v: np.ndarray) -> "Estimate":
+        """The estimate at ``v``, unless its output is mostly another signal."""
+        same = abs(np.vdot(self.v, v)) ** 2 > 0.5 * norm2(v)
+        return Estimate(self.block, v, self.doubt) if same else self
+
+
+def project(block: Block, coordinates: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
+    """The part of a presumed unit response that the source can have, and the doubt of its whitened weights.
+
+    Capon's weights cancel a source whose presumed response errs towards eigenvectors weaker than itself. The
+    true response of a source of power P has a share of about (λ / P)² along an eigenvector of power λ < P,
+    and none along the noise. So each coordinate that is no larger than its error gets that prior.
+
+    Args:
+        block: With at least one source.
+        coordinates: Of the presumed response, in the block's eigenvectors.
+        error: The variance of each one's error.
+    """
+    count, values = block.sources, block.values.tolist()
+    shares = power(coordinates[:count]).tolist()
+    floor = min(SIGNIFICANT * error, max(shares))
+    believed = [k for k in range(count) if shares[k] >= floor]
+    source = sum(shares[k] for k in believed) / sum(shares[k] / values[k] for k in believed)
+    kept, doubt = [0.0] * block.sensors, [0.0] * block.sensors
+    for k in range(count):
+        prior = min(1, (values[k] - block.noise) / source) ** 2
+        kept[k] = 1 if k in believed else prior / (prior + error)
+        # In a finite block the sources are a little correlated, which the whitening takes for geometry.
+        doubt[k] = kept[k] * error * source / values[k] + min(1, values[k] / source) / block.snapshots
+    if block.crowded:
+        doubt[-1] = error * source / values[-1]
+    return coordinates * np.array(kept), np.array(doubt)
+
+
+def refine(estimate: Estimate) -> Estimate:
+    """Remove other signals from the output, by its pauses if it has any and otherwise by its modulus."""
+    if np.count_nonzero(estimate.doubt) < 2:
+        return estimate
+    for _ in range(_MOST_STEPS):
+        before = estimate.v
+        estimate = estimate.moved((_envelope_step if estimate.bursty else _kurtosis_step)(estimate))
+        if abs(np.vdot(before, estimate.v)) ** 2 > 1 - _CONVERGED:
+            break
+    return estimate
+
+
+def _envelope_step(estimate: Estimate) -> np.ndarray:
+    """v ← E[z zᴴ / σ²(t)]⁻¹ v, for the output's power σ²(t): what sounds in the pauses is another source."""
+    block, envelope = estimate.block, estimate.envelope
+    real = block.x.real.dtype
+    cells = block.x[: len(envelope.cells) * envelope.size].view(real).reshape(len(envelope.cells), -1)
+    weighted = cells * np.sqrt(envelope.weights(estimate.noise)).astype(real)[:, None]
+    count = block.sources + block.crowded
+    whitener = block.whitener[:, :count]
+    matrix = (
+        whitener.conj().T @ covariance(weighted.view(block.x.dtype).reshape(-1, block.sensors)) @ whitener
+    )
+    matrix.flat[:: count + 1] += 1 / block.snapshots  # It is singular if the data has no noise.
+    v = np.zeros_like(estimate.v)
+    v[:count] = np.linalg.solve(matrix, estimate.v[:count])
+    return v
+
+
+def _kurtosis_step(estimate: Estimate) -> np.ndarray:
+    """A Newton step on the output's kurtosis, as in FastICA, weighed against the doubt of the start.
+
+    With φ = y |y|² − E[y²] y* and β = E[y* φ], the step is (E[z φ*] − β v) / (β − 2), and each entry has the
+    variance (E|φ|² − β²) / n (β − 2)². That is tiny for a constant modulus, and huge for a Gaussian signal,
+    which therefore stays where it is.
+    """
+    block, y, v = estimate.block, estimate.y, estimate.v
+    n = block.snapshots
+    target = y.conj() * estimate.envelope.powers - (complex(y @ y) / n).conjugate() * y  # φ*
+    moment = ((target @ block.x).conj() @ block.whitener).conj() / n
+    beta = float(np.vdot(v, moment).real)
+    spread = max(norm2(target) / n - beta**2, float(np.finfo(y.dtype).eps)) / n
+    gain = estimate.doubt * (beta - 2) / (estimate.doubt * (beta - 2) ** 2 + spread)
+    return v + gain * (moment - beta * v)
+
+
+def adopt(estimate: Estimate, weights: np.ndarray) -> Estimate:
+    """The estimate with a beamformer's ``weights``, unless the block shows them to be worse.
+
+    Their part in the noise is dropped. A Gaussian signal that never pauses shows nothing, so there they are
+    taken as far as they lie within the estimate's doubt.
+    """
+    block = estimate.block
+    v = block.coordinates(weights) * block.roots * (estimate.doubt > 0)
+    offered = estimate.moved(v)
+    if offered is estimate:
+        return estimate
+    if estimate.bursty:
+        ours, theirs = (np.log(each.envelope.weights(each.noise)).sum() for each in (estimate, offered))
+        return offered if theirs > ours else estimate
+    if estimate.modulated or offered.modulated:
+        # Ours minimise the dispersion of this very block, which flatters them by about this much.
+        margin = 1 + 2 * block.sensors / block.snapshots
+        return offered if offered.dispersion < margin * estimate.dispersion else estimate
+    change = offered.v / np.vdot(estimate.v, offered.v) - estimate.v
+    return estimate.moved(estimate.v + change * (power(change) < SIGNIFICANT * estimate.doubt))
+
+
+def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate:
+    """The strongest signal of the source's transmitter, if the estimate holds a much weaker one.
+
+    Echoes that come a sample or more late fill several eigenvectors. A beamformer takes them for interferers
+    and nulls them, and with them most of the transmitter's power. They are told from interferers by being
+    predictable from the output at nearby times. The result must still resemble the unit vector ``steering``.
+    """
+    block, taps = estimate.block, 2 * _LAGS + 1
+    count = block.sources + block.crowded
+    if count < 2 or block.snapshots < 10 * taps:
+        return estimate
+    lagged = np.lib.stride_tricks.sliding_window_view(estimate.y.astype(complex), taps).copy()
+    z = block.x[_LAGS:-_LAGS] @ block.whitener[:, :count].conj()
+    cross, own = z.T @ lagged.conj() / len(z), covariance(lagged)
+    own.flat[:: taps + 1] += 1 / len(z)
+    predicted, directions = np.linalg.eigh(cross @ np.linalg.solve(own, cross.conj().T))
+    echoes = directions[:, predicted > 0.5]
+    if echoes.shape[1] < 2:
+        return estimate
+    # Of their combinations, the one that takes the smallest weights has the least noise.
+    noises, combinations = np.linalg.eigh(echoes.conj().T @ (echoes / block.values[:count, None]))
+    v = np.zeros_like(estimate.v)
+    v[:count] = echoes @ combinations[:, 0]
+    response = v * block.roots
+    resembles = abs(np.vdot(block.coordinates(steering), response)) ** 2 > norm2(response) / 4
+    better = 2 * block.noise * noises[0] < estimate.noise
+    return Estimate(block, v, estimate.doubt) if resembles and better else estimate
