@@ -14,6 +14,7 @@ from torch import nn
 import torchbeam as tb
 from tests.support import run_python, small_trials
 from torchbeam import storage
+from torchbeam import storage
 
 FIXTURES = Path(__file__).parent / "training" / "fixtures"
 MODEL, CHECKPOINT = FIXTURES / "model-v1.pt", FIXTURES / "checkpoint-v1.ckpt"
@@ -176,3 +177,34 @@ def test_a_save_that_fails_keeps_the_earlier_file(file, monkeypatch):
         tb.save(model, file)
     assert file.read_bytes() == earlier
     assert list(file.parent.iterdir()) == [file]
+
+
+class Wrapper(torch.nn.Module):
+    def __init__(self, inner):
+        super().__init__()
+        self.inner = inner
+
+
+def test_arrays_and_models_among_the_arguments_are_stored_too(tmp_path):
+    array = tb.UCA(5, 0.4, coupling=0.1j)
+    tb.save(tb.LCMV(array, nulls=[40.0]), tmp_path / "lcmv.pt")
+    assert tb.load(tmp_path / "lcmv.pt").array == array
+
+    inner = tb.CCMAVF(2, modulus="estimate", learnable=["step"])
+    inner.unfolding.log_step.data += 0.5
+    tb.save(Wrapper(Wrapper(inner)), tmp_path / "nested.pt")
+    loaded = tb.load(tmp_path / "nested.pt", trust=Wrapper).inner.inner
+    assert loaded.modulus == "estimate" and loaded.unfolding.log_step.tolist() == [0.5, 0.5]
+
+
+def test_a_part_is_trusted_no_more_than_a_whole_model(tmp_path):
+    contents = storage.pack(tb.LCMV(tb.ULA(4)))
+    contents["arguments"]["array"]["torchbeam-part"]["class"] = "pathlib.Path"
+    torch.save(contents, tmp_path / "model.pt")
+    with pytest.raises(ValueError, match="is not part of torchbeam"):
+        tb.load(tmp_path / "model.pt")
+
+
+def test_a_pretrained_model_that_ignores_the_geometry_refuses_it():
+    with pytest.raises(ValueError, match="makes no use of the geometry"):
+        tb.pretrained("unfolded-ccm-avf", array=tb.ULA(4))

@@ -2,6 +2,7 @@ from .arrays import UCA as UCA
 from .arrays import ULA as ULA
 from .arrays import URA as URA
 from .arrays import Array as Array
+from .arrays import MeasuredArray as MeasuredArray
 from .beamformers.avf.ccm_avf import CCMAVF as CCMAVF
 from .beamformers.avf.cmv_avf import CMVAVF as CMVAVF
 from .beamformers.base import Beamformer as Beamformer
@@ -35,3 +36,5 @@ from .simulation.trials import Trials as Trials
 from .storage import load as load
 from .storage import pretrained as pretrained
 from .storage import save as save
+
+__version__: str

@@ -5,7 +5,7 @@ import os
 import pickle
 import pkgutil
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import torch
 from torch import nn
 
+from .arrays import Array, recipe
 from .checks import check_choice, check_finite
 from .files import atomically
 
@@ -20,25 +21,39 @@ FORMAT = "torchbeam-model"
 VERSION = 1
 CHECKPOINT_KEY = "torchbeam"  # A training checkpoint holds a model file's contents under this key.
 
+_PART = "torchbeam-part"
 _LIBRARY = import_module("torchbeam")
 _WEIGHTS = Path(__file__).parent / "weights"
 
 PathLike = str | os.PathLike[str]
+Trust = type[nn.Module] | str | Sequence[type[nn.Module] | str] | None
 
 
-def pretrained(name: str) -> nn.Module:
-    """A model that ships with the package, such as ``"unfolded-ccm-avf"`` or ``"neural-ccm-avf"``."""
+def pretrained(name: str, *, array: Array | None = None) -> nn.Module:
+    """A model that ships with the package. A name keeps its weights in every later release.
+
+    Args:
+        name: ``"hybrid-ccm-avf"``, ``"neural-ccm-avf"``, ``"unfolded-ccm-avf-8"`` or ``"unfolded-ccm-avf"``.
+        array: The presumed array, for a model that can use the geometry where the data bear it out.
+    """
     names = sorted(path.stem for path in _WEIGHTS.glob("*.pt"))
-    return load(_WEIGHTS / f"{check_choice('name', name, names)}.pt")
+    contents = read(_WEIGHTS / f"{check_choice('name', name, names)}.pt")
+    if array is not None:
+        if "array" not in contents["arguments"]:
+            raise ValueError(
+                f"{name} makes no use of the geometry; leave out array, or take 'hybrid-ccm-avf'"
+            )
+        contents["arguments"]["array"] = array
+    return unpack(contents)
 
 
-def load(path: PathLike, *, trust: type[nn.Module] | str | None = None) -> nn.Module:
+def load(path: PathLike, *, trust: Trust = None) -> nn.Module:
     """Rebuild a model, on the CPU and in evaluation mode, from a model file or a training checkpoint.
 
     Args:
         path: What :func:`save` or ``torchbeam train`` wrote.
-        trust: For a class from outside torchbeam: the class, or its dotted name to allow importing it. A
-            file alone can never make this function import or call other code.
+        trust: For a class from outside torchbeam: the class, or its dotted name to allow importing it; a
+            list if there are several. A file alone never makes this function import or call other code.
 
     Raises:
         ValueError: If the file is damaged, foreign or from a newer release, or its class is not trusted.
@@ -57,37 +72,45 @@ def save(model: nn.Module, path: PathLike, arguments: Mapping[str, Any] | None =
     Args:
         model: A beamformer of this library or your own.
         path: By convention ending in ``.pt``.
-        arguments: Its constructor's arguments: numbers, strings, None, and lists or dicts of those. By
-            default each is read from the model's attribute of the same name.
+        arguments: Its constructor's arguments: numbers, strings, None, lists or dicts of those, arrays
+            and other models. By default each is read from the attribute of the same name.
     """
     contents = pack(model, arguments)
-    unpack(contents, type(model))  # A file that would not load is refused now, while the model still exists.
+    # A file that would not load is refused now, while the model still exists.
+    unpack(contents, [type(each) for each in model.modules()])
     write(contents, path)
 
 
 def pack(model: nn.Module, arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The contents of a model file. Defaults are spelt out, so that a later release may change them."""
+    state = {name: value.detach().cpu().clone() for name, value in model.state_dict().items()}
+    return {"format": FORMAT, "version": VERSION, **_describe(model, arguments), "state": state}
+
+
+def _describe(model: nn.Module, arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The class and its arguments. One that is an array or a model is described in turn, under ``_PART``."""
     cls = type(model)
     parameters = inspect.signature(cls).parameters.values()
     named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     if arguments is None:
         arguments = {each.name: getattr(model, each.name, each.empty) for each in named}
-    defaults = {each.name: each.default for each in named if _is_plain(each.default)}
+    plain = {each.name: each.default for each in named if _is_plain(each.default)}
     for name, value in arguments.items():
-        if not _is_plain(value):
+        if isinstance(value, Array):
+            kind, settings = recipe(value)
+            value = {_PART: {"class": f"torchbeam.{kind}", "arguments": settings}}
+        elif isinstance(value, nn.Module):
+            value = {_PART: _describe(value)}
+        elif not _is_plain(value):
             found = "no such attribute" if value is inspect.Parameter.empty else f"a {type(value).__name__}"
             raise ValueError(
                 f"cannot store {cls.__name__}: its argument {name!r} must be a number, a string, None or a "
                 f"list or dict of those, in arguments= or in the attribute {name!r}; found {found}"
             )
+        plain[name] = value
     public = getattr(_LIBRARY, cls.__name__, None) is cls
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "class": f"torchbeam.{cls.__name__}" if public else f"{cls.__module__}.{cls.__qualname__}",
-        "arguments": {**defaults, **arguments},
-        "state": {name: value.detach().cpu().clone() for name, value in model.state_dict().items()},
-    }
+    name = f"torchbeam.{cls.__name__}" if public else f"{cls.__module__}.{cls.__qualname__}"
+    return {"class": name, "arguments": plain}
 
 
 def check_format(contents: object) -> dict[str, Any]:
@@ -102,18 +125,17 @@ def check_format(contents: object) -> dict[str, Any]:
     return contents
 
 
-def unpack(contents: object, trust: type[nn.Module] | str | None = None) -> nn.Module:
+def unpack(contents: object, trust: Trust = None) -> nn.Module:
     """The model that :func:`pack` described."""
     contents = check_format(contents)
     name, arguments, state = (contents.get(key) for key in ("class", "arguments", "state"))
     if not (isinstance(name, str) and isinstance(arguments, dict) and isinstance(state, dict)):
         raise ValueError("the file is damaged: it lacks the class, the arguments or the parameters")
-    cls = _find_class(name, trust)
     try:
         with torch.random.fork_rng(devices=[]):  # Initialisation must not move the caller's random numbers.
-            model = cls(**arguments)
+            model = _build(name, arguments, trust, nn.Module)
         model.load_state_dict(state, assign=True)
-    except (TypeError, AttributeError, RuntimeError) as error:
+    except (TypeError, AttributeError, KeyError, RuntimeError) as error:
         raise ValueError(f"its contents do not fit {name}: {' '.join(str(error).split())}") from None
     for key, value in model.named_parameters():
         check_finite(f"parameter {key}", value)
@@ -143,14 +165,23 @@ def write(contents: Mapping[str, Any], path: PathLike) -> None:
         torch.save(contents, file)
 
 
-def _find_class(name: str, trust: type[nn.Module] | str | None) -> type[nn.Module]:
+def _build(name: str, arguments: dict[str, Any], trust: Trust, *kinds: type) -> Any:
+    cls, built = _find_class(name, trust, kinds), dict(arguments)
+    for key, value in arguments.items():
+        if isinstance(value, dict) and set(value) == {_PART}:
+            built[key] = _build(value[_PART]["class"], value[_PART]["arguments"], trust, nn.Module, Array)
+    return cls(**built)
+
+
+def _find_class(name: str, trust: Trust, kinds: tuple[type, ...]) -> type:
     module, _, short = name.rpartition(".")
     found: object
-    if isinstance(trust, type) and trust.__name__ == short:
-        found = trust
+    trusted = list(trust) if isinstance(trust, list | tuple) else [trust]
+    if given := [each for each in trusted if isinstance(each, type) and each.__name__ == short]:
+        found = given[0]
     elif module == "torchbeam":
         found = getattr(_LIBRARY, short) if short in _LIBRARY.__all__ else None
-    elif trust == name:
+    elif name in trusted:
         try:
             found = pkgutil.resolve_name(name)
         except (ImportError, AttributeError) as error:
@@ -160,7 +191,7 @@ def _find_class(name: str, trust: type[nn.Module] | str | None) -> type[nn.Modul
             f"the model's class {name!r} is not part of torchbeam; if you trust that code, "
             f"call torchbeam.load(path, trust={name!r})"
         )
-    if not (isinstance(found, type) and issubclass(found, nn.Module)):
+    if not (isinstance(found, type) and issubclass(found, kinds)):
         raise ValueError(f"{name!r} is not a model class here; the file may be from a newer release")
     return found
 
