@@ -35,7 +35,7 @@ def _decompose(matrix: Tensor) -> tuple[Tensor, Tensor]:
         widened(matrix)[0] if trusted else matrix.cpu().to(torch.promote_types(matrix.dtype, torch.float64))
     )
     values, vectors = function.apply(matrix, torch.finfo(given.dtype).eps)
-    values, vectors = values.to(given.device, given.dtype.to_real()), vectors.to(given)
+    values, vectors = values.to(given.real), vectors.to(given)
     # pytorch/pytorch#192483 reports wrong vectors on CUDA that depend on the batch and on earlier calls.
     if trusted and readable(given) and not (on_host(given) and given.device in _sound):
         _sound[given.device] = True

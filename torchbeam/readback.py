@@ -13,6 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
+from torch._C._functorch import TransformType, get_interpreter_stack
 from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 P, T = ParamSpec("P"), TypeVar("T")
@@ -44,9 +45,11 @@ def differentiated(*values: Tensor) -> bool:
     """Whether a derivative, forwards or backwards, may be taken through any of ``values``."""
     if torch.is_grad_enabled() and any(value.requires_grad for value in values):
         return True
-    return not torch.compiler.is_compiling() and (
-        transformed() or any(torch.autograd.forward_ad.unpack_dual(v).tangent is not None for v in values)
-    )
+    if torch.compiler.is_compiling():
+        return False
+    if transformed():
+        return any(level.key() != TransformType.Vmap for level in get_interpreter_stack())
+    return any(torch.autograd.forward_ad.unpack_dual(value).tangent is not None for value in values)
 
 
 def widened(*values: Tensor) -> list[Tensor]:
@@ -56,20 +59,20 @@ def widened(*values: Tensor) -> list[Tensor]:
     return [value.to(torch.promote_types(value.dtype, torch.float64)) for value in values]
 
 
-def constant(function: Callable[P, T]) -> Callable[P, T]:
-    """Cache a function of hashable arguments that makes CPU tensors, and run it outside every transform.
+def constant(function: Callable[P, Tensor]) -> Callable[P, Tensor]:
+    """Cache a function of hashable arguments that makes one CPU tensor, and run it outside every transform.
 
     It may then read values as it likes: ``torch.compile`` and ``torch.export`` see only its result.
     """
 
     @functools.lru_cache(maxsize=16)
-    def cached(*arguments: Any) -> T:
+    def cached(*arguments: Any) -> Tensor:
         # A new thread has none of the caller's modes: no default device, fake tensors or inference mode.
         with ThreadPoolExecutor(1) as pool:
             return pool.submit(function, *arguments).result()  # type: ignore[call-arg]
 
     @functools.wraps(function)
-    def call(*arguments: P.args, **options: P.kwargs) -> T:
+    def call(*arguments: P.args, **options: P.kwargs) -> Tensor:
         return cached(*arguments, **options)
 
     # What torch.compiler.assume_constant_result does, without the second that it takes to import.

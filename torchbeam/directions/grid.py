@@ -1,16 +1,17 @@
 """A grid of directions that an array resolves evenly."""
 
 import math
-from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ..arrays import Array, plane_wave
-from ..linalg import abs2, matvec, normalise
+from ..arrays import ULA, Array, respond
+from ..linalg import abs2, inner, matvec, normalise
+from ..readback import constant
 
 _POINTS_PER_BEAMWIDTH = 16
+_TURN_PER_BEAMWIDTH = math.pi / math.sqrt(3)  # Radians, as on a long line.
 # Directions handled at once, which bounds the memory that a scan needs.
 _PIECE = 128
 # Steering vectors whose squared correlation is above this lie in one main lobe, or in its grating lobes.
@@ -20,14 +21,24 @@ SAME_LOBE = 0.5
 class Grid(NamedTuple):
     """Directions in the horizontal plane, in order of azimuth."""
 
-    positions: Tensor  # (sensors, 3)
+    array: Array | None  # None is a half-wavelength ULA.
     azimuths: Tensor  # (directions,)
-    steering: Tensor  # (directions, sensors)
+    steering: Tensor  # (directions, sensors), each of norm √sensors
     places: Tensor  # (directions, 2): coordinates in which a distance of 1 is one beamwidth
+
+    @staticmethod
+    def of(array: Array | None, like: Tensor) -> "Grid":
+        """The grid of ``array``, with the complex dtype and the device of ``like``, (..., sensors)."""
+        table = _tabulate(int(like.shape[-1]) if array is None else array).to(like, non_blocking=True)
+        return Grid(array, table[:, 0].real, table[:, 3:].contiguous(), table[:, 1:3].real)
 
     def at(self, azimuths: Tensor) -> Tensor:
         """The steering vectors of any azimuths."""
-        return plane_wave(self.positions, azimuths, torch.zeros_like(azimuths))
+        if self.array is not None:
+            return _levelled(respond(self.array, azimuths))
+        index = torch.arange(self.steering.shape[-1], dtype=azimuths.dtype, device=azimuths.device)
+        phase = math.pi * index * azimuths.deg2rad().sin()[..., None]
+        return torch.complex(phase.cos(), phase.sin())
 
     def match(self, a: Tensor) -> Tensor:
         """The squared correlation of ``a`` with each direction, from 0 to 1, shape (..., directions)."""
@@ -50,12 +61,21 @@ class Grid(NamedTuple):
         """∫ spectrum(θ) a(θ) a(θ)ᴴ dθ / sensors, with θ in beamwidths, shape (..., sensors, sensors)."""
         step = (self.places[1:] - self.places[:-1]).norm(dim=-1).mean() / self.steering.shape[-1]
         parts = zip((step * spectrum).split(_PIECE, -1), self.steering.split(_PIECE), strict=True)
-        return reduce(torch.add, ((power[..., None, :] * a.mT) @ a.conj() for power, a in parts))
+        total = self.steering.new_zeros(())
+        for power, a in parts:
+            total = total + (power[..., None, :] * a.mT) @ a.conj()
+        return total
 
 
-@lru_cache(maxsize=8)
-@torch.inference_mode(False)  # A cached inference tensor would break later calls that need gradients.
-def make_grid(array: Array) -> Grid:
+@constant
+def _tabulate(array: Array | int) -> Tensor:
+    """A row for each direction: its azimuth, its place and its steering vector. A number stands for a ULA."""
+    array = ULA(array) if isinstance(array, int) else array
+    azimuths, places = _by_geometry(array) if array.coverage is None else _by_response(array, *array.coverage)
+    return torch.cat([azimuths[:, None], places, _levelled(respond(array, azimuths))], -1)
+
+
+def _by_geometry(array: Array) -> tuple[Tensor, Tensor]:
     level = array.positions[:, :2] - array.positions[:, :2].mean(0)
     _, extents, axes = torch.linalg.svd(level, full_matrices=False)
     # A line of length L has a beamwidth of 1 / L in sin(azimuth), and its positions deviate by L / √12.
@@ -66,5 +86,32 @@ def make_grid(array: Array) -> Grid:
     else:  # A line looks the same from both sides, and resolves evenly in the cosine of the angle to it.
         along = torch.atan2(axes[0, 1], axes[0, 0]).rad2deg()
         azimuths = along + torch.linspace(1, -1, 2 * points + 1, dtype=level.dtype).acos().rad2deg()
+        if not array.is_ideal:  # Its elements may not: take the side that they face, or else that of 0°.
+            sides = sorted([azimuths, azimuths - 180], key=lambda side: -float(side.deg2rad().cos().sum()))
+            sides = [side - 360 * (side.mean() / 360).round() for side in sides]
+            front, back = (float(abs2(respond(array, side)).sum()) for side in sides)
+            azimuths = sides[back > 2 * front]
     directions = torch.stack([azimuths.deg2rad().cos(), azimuths.deg2rad().sin()], -1)
-    return Grid(array.positions.clone(), azimuths, array.steering(azimuths), directions @ axes.T * lengths)
+    places = directions @ axes.T * lengths
+    return azimuths, torch.nn.functional.pad(places, (0, 2 - places.shape[-1]))
+
+
+def _by_response(array: Array, first: float, last: float) -> tuple[Tensor, Tensor]:
+    """For a table, distance is the angle through which the steering vector has turned."""
+    if first == last:
+        raise ValueError(f"{array} is known in one direction only, so it cannot be scanned; measure a table")
+    fine = torch.linspace(first, last, 4097, dtype=torch.float64)
+    unit = normalise(respond(array, fine))[0]
+    turns = inner(unit[1:], unit[:-1])[:, 0].abs().clamp(max=1).acos()
+    path = torch.nn.functional.pad(turns.cumsum(0), (1, 0)) / _TURN_PER_BEAMWIDTH
+    length = float(path[-1])
+    even = torch.linspace(0, length, math.ceil(_POINTS_PER_BEAMWIDTH * max(length, 2)) + 1, dtype=path.dtype)
+    azimuths = fine[torch.searchsorted(path, even).clamp(max=len(fine) - 1)]
+    if last - first < 360:
+        return azimuths, torch.stack([even, 0 * even], -1)
+    radius = max(length, 1e-9) / (2 * math.pi)
+    return azimuths[:-1], radius * torch.stack([(even / radius).cos(), (even / radius).sin()], -1)[:-1]
+
+
+def _levelled(a: Tensor) -> Tensor:
+    return normalise(a)[0] * a.shape[-1] ** 0.5

@@ -4,7 +4,7 @@ from torch import Tensor
 
 from ...arrays import ULA, Array
 from ...checks import TensorLike, check_number
-from ...directions.grid import SAME_LOBE, Grid, make_grid
+from ...directions.grid import SAME_LOBE, Grid
 from ...readback import expect, readable
 from ..base import CovarianceBased
 
@@ -23,7 +23,8 @@ class Scanning(CovarianceBased):
         super().__init__()
         if not isinstance(array, Array | None):
             raise TypeError(f"array must be an array such as torchbeam.ULA(8), or None, found {array!r}")
-        if scans and array is not None and array.positions[:, 2].max() - array.positions[:, 2].min() > 0.01:
+        heights = array.positions[:, 2] if array is not None and array.has_positions else None
+        if scans and heights is not None and heights.max() - heights.min() > 0.01:
             raise ValueError(
                 f"array has sensors at different heights, but {type(self).__name__} scans only azimuth; "
                 "use a method that needs no geometry, such as RobustCapon"
@@ -32,8 +33,7 @@ class Scanning(CovarianceBased):
         self.sector = check_number("sector", sector, above=0)
 
     def _grid(self, like: Tensor) -> Grid:
-        grid = make_grid(self.array or ULA(like.shape[-1]))
-        return Grid(*(field.to(like if field.is_complex() else like.real) for field in grid))
+        return Grid.of(self.array, like)
 
     def _check_steering(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
         x, a = super()._check_steering(x, a)
