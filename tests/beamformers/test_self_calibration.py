@@ -44,7 +44,13 @@ def reference(x, a, azimuths):
     received, unmix = vectors * np.sqrt(values - 1), np.linalg.pinv(c)
     wanted, others, noise = unmix[0] @ received, unmix[1:] @ received, np.linalg.norm(unmix[0]) ** 2
     chance = (np.linalg.norm(wanted) ** 2 + noise) / n
-    leak = error * noise * others.conj().T @ others
+    steering = c / (fit.x[:m] + 1j * fit.x[m : 2 * m])[:, None]
+    away, waves = np.eye(m) - c @ unmix, steering @ unmix @ vectors * np.sqrt(trust)
+    information = sum(np.diag(wave.conj()) @ away @ np.diag(wave) for wave in waves.T) + np.eye(m) / 0.2**2
+    paths = np.diag(unmix[0]) @ steering[:, 1:] @ others
+    leak = (
+        error * noise * others.conj().T @ others + 2 * paths.conj().T @ np.linalg.inv(information).T @ paths
+    )
     rest = received - np.outer(c[:, 0], wanted @ np.linalg.inv(np.eye(k) + leak / chance))
     w = np.linalg.solve(np.eye(m) + rest @ rest.conj().T, c[:, 0])
     return w / (a.conj() @ w), cost / freedom
@@ -98,7 +104,9 @@ def test_a_model_that_is_far_off_does_about_as_well_as_no_model():
 
 
 def test_a_source_that_is_lost_in_noise_is_presumed_in_the_look_direction():
-    trials = small_trials(16, 100, 16, **ERRORS | {"snr_db": -25.0, "interferer_db": 45.0, "pointing_error": 0.0})
+    trials = small_trials(
+        16, 100, 16, **ERRORS | {"snr_db": -25.0, "interferer_db": 45.0, "pointing_error": 0.0}
+    )
     assert loss(SelfCalibration(), trials) < 0.5
 
 

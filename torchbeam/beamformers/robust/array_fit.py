@@ -30,9 +30,9 @@ class Model(NamedTuple):
     azimuths: Tensor  # (..., slots), in degrees
     present: Tensor  # (..., slots): whether each slot is in use
 
-    def responses(self, grid: Grid) -> Tensor:
-        """C = diag(g) A(θ), shape (..., sensors, slots)."""
-        return self.gains[..., None] * (grid.at(self.azimuths) * self.present[..., None]).mT
+    def steering(self, grid: Grid) -> Tensor:
+        """A(θ), shape (..., sensors, slots). The responses are C = diag(g) A(θ)."""
+        return (grid.at(self.azimuths) * self.present[..., None]).mT
 
 
 def unmixing(responses: Tensor) -> Tensor:
@@ -83,12 +83,15 @@ def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor) -> Model:
 
 def refine(
     grid: Grid, model: Model, target: Tensor, presumed: Model, gain_error: float, split: bool
-) -> Model:
+) -> tuple[Model, Tensor]:
     """One Gauss–Newton step on ‖P⊥ target‖² + ‖g − presumed g‖² / gain_error², in gains and azimuths at once.
 
     P⊥ projects away from the responses C. With T = C⁺ target, a change δ in the gains changes the residual
     by −P⊥ diag(δ) A T, and turning source k changes it by −P⊥ (∂cₖ/∂θ) Tₖ. With ``split``, sources that the
     residual shows to be pairs are then divided.
+
+    Returns:
+        The new model, and the lower Cholesky factor of the inverse covariance of its gains' errors.
     """
     sensors, count = target.shape[-2], _columns(target)
     steering, slopes, speed = _tangents(grid, model.azimuths)
@@ -121,7 +124,7 @@ def refine(
     change = solve_triangular(factor.mH, u - b @ turn.to(b)[..., None], upper=True)[..., 0]
     model = Model(model.gains + change, model.azimuths + turn, model.present)
     if not split:
-        return model
+        return model, factor
 
     # Two sources that were taken for one leave a residual along its slope, which turning it cannot remove.
     curvature = curvature + _RIDGE * sensors * speed
@@ -130,7 +133,7 @@ def refine(
     # Each of a close pair is worth little while the other is there, so only the lesser may be given up.
     units = normalise(responses.mT.detach())[0]
     twinned = (abs2(units @ units.mH) > SAME_LOBE) & (worth[..., None, :] < worth[..., None])
-    return _split(model, benefit, spread, worth.masked_fill(twinned.any(-1), torch.inf), count)
+    return _split(model, benefit, spread, worth.masked_fill(twinned.any(-1), torch.inf), count), factor
 
 
 def _split(model: Model, benefit: Tensor, spread: Tensor, worth: Tensor, count: Tensor) -> Model:

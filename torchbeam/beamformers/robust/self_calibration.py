@@ -64,9 +64,11 @@ def self_calibrate(
     presumed, target = presume(grid, a), basis * trust.sqrt()[..., None, :]
     model = locate(grid, basis, presumed, grid.sector(a, sector))
     for step in range(1, iterations + 1):
-        model = refine(grid, model, target, presumed, gain_error, split=step % 2 == 0 and step < iterations)
+        split = step % 2 == 0 and step < iterations
+        model, certainty = refine(grid, model, target, presumed, gain_error, split)
 
-    responses, fitted = model.responses(grid), model.present.sum(-1, keepdim=True).to(values)
+    steering, fitted = model.steering(grid), model.present.sum(-1, keepdim=True).to(values)
+    responses = model.gains[..., None] * steering
     inverse = unmixing(responses)
     cost = energy(target - responses @ (inverse @ target)).sum(-2)
     cost = cost + energy(model.gains - presumed.gains) / gain_error**2
@@ -75,23 +77,29 @@ def self_calibrate(
     error = (cost - freedom).clamp(min=0) / nonzero(exposure)
 
     received, response = basis * powers.sqrt()[..., None, :], responses[..., 0]
-    # Where the gains use up the freedom, the fit cannot be checked, and half of their error is presumed.
-    unchecked = gain_error**2 / 2 * torch.sigmoid(sensors - 1 - freedom)
-    wanted = _wanted_part(inverse @ received, energy(inverse[..., 0, :]), snapshots * (error + unchecked))
+    wanted = _wanted_part(received, inverse, steering, certainty, error, snapshots)
     others = received - outer(response, wanted.conj())
     w = response - matvec(others, _ridge_solve(others.mH @ others, matvec(others.mH, response)))  # Woodbury
     return Calibration(distortionless(w, a), response, model.gains, cost / freedom, freedom, error, noise)
 
 
-def _wanted_part(sources: Tensor, noise_gain: Tensor, doubt: Tensor) -> Tensor:
-    """Row 0 of the unmixed ``sources``, less what errors in the model let the other rows leak into it.
+def _wanted_part(
+    received: Tensor, inverse: Tensor, steering: Tensor, certainty: Tensor, error: Tensor, snapshots: int
+) -> Tensor:
+    """The wanted source's share of each column of ``received``, less what the interferers leak into it.
 
-    Its correlation with them is partly that leak and partly chance. A ridge regression weighs the two: it
-    removes nothing if the model holds, and all of it, as Capon's beamformer does, if the model is far off.
+    Its correlation with them is partly chance, and partly a leak through the ``error`` in their responses and
+    through what is still unknown of the gains. A ridge regression weighs the two: it removes nothing if the
+    model is exact, and all of it, as Capon's beamformer does, if the model is far off.
     """
+    sources, row = inverse @ received, inverse[..., 0, :]
     wanted, others = sources[..., 0, :], sources[..., 1:, :]
-    leak = doubt * noise_gain / nonzero(energy(wanted) + noise_gain)
-    return _ridge_solve(leak[..., None] * (others.mT @ others.conj()), wanted)
+    paths = (row[..., None] * (steering[..., 1:] @ others)).conj()
+    paths = torch.linalg.solve_triangular(certainty, paths, upper=False)
+    # The gains' part is doubled, to stand for the azimuths' errors too.
+    leak = (error * energy(row))[..., None] * (others.mT @ others.conj()) + 2 * paths.mH @ paths
+    chance = nonzero(energy(wanted) + energy(row)) / snapshots
+    return _ridge_solve(leak * chance.reciprocal()[..., None], wanted)
 
 
 def _ridge_solve(gram: Tensor, v: Tensor) -> Tensor:
