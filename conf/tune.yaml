@@ -3,7 +3,7 @@ defaults:
   - _self_
   - override hydra/job_logging: none
 
-scenes: [paper, paper-mismatch, jammed, uncalibrated, high-snr]
+scenes: [paper, paper-mismatch, jammed, uncalibrated, high-snr, small-array, multipath, qam, ofdm, bursts]
 methods: null
 snapshots: [10, 30, 100, 500]
 trials: 256
@@ -27,6 +27,18 @@ grids:
   lcmv:
     loading: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 100, 1.0e+4, 1.0e+6]
     sector: [0.5, 1.4, 2, 3]
+  self-calibration:
+    gain_error: [0.02, 0.07, 0.2, 0.5]
+  fastica:
+    iterations: [1, 2, 4, 8, 24]
+    loading: [0, 10, 100, 1000, 1.0e+4]
+  ls-cma:
+    iterations: [1, 2, 4, 8, 16, 32]
+    loading: [0, 10, 100, 1000, 1.0e+4]
+  envelope:
+    iterations: [1, 3, 8]
+    window: [2, 4, 8, 16, 64]
+    loading: [10, 1000]
   cmv-sg:
     step: [1.0e-6, 3.0e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2]
     forgetting: [0.1, 0.5, 0.9, 1]
