@@ -14,7 +14,6 @@ from torch import nn
 import torchbeam as tb
 from tests.support import run_python, small_trials
 from torchbeam import storage
-from torchbeam import storage
 
 FIXTURES = Path(__file__).parent / "training" / "fixtures"
 MODEL, CHECKPOINT = FIXTURES / "model-v1.pt", FIXTURES / "checkpoint-v1.ckpt"

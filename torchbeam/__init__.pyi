@@ -12,11 +12,15 @@ from .beamformers.baselines.mswf import MSWF as MSWF
 from .beamformers.baselines.rls import RLS as RLS
 from .beamformers.baselines.sg import SG as SG
 from .beamformers.baselines.smi import SMI as SMI
+from .beamformers.blind.envelope import EnvelopeWeighted as EnvelopeWeighted
+from .beamformers.blind.fastica import FastICA as FastICA
+from .beamformers.blind.lscma import LeastSquaresCMA as LeastSquaresCMA
 from .beamformers.neural.model import NeuralCCMAVF as NeuralCCMAVF
 from .beamformers.robust.eigenspace import Eigenspace as Eigenspace
 from .beamformers.robust.lcmv import LCMV as LCMV
 from .beamformers.robust.reconstruction import CovarianceReconstruction as CovarianceReconstruction
 from .beamformers.robust.robust_capon import RobustCapon as RobustCapon
+from .beamformers.robust.self_calibration import SelfCalibration as SelfCalibration
 from .beamformers.robust.shrinkage import ShrinkageSMI as ShrinkageSMI
 from .covariances import Covariance as Covariance
 from .directions.spectra import bartlett_spectrum as bartlett_spectrum

@@ -30,6 +30,7 @@ BEAMFORMERS = {
         tb.CCMAVF(2, modulus="auto", statistics="recursive", learnable=True, forgetting=0.95)
     ),
     "pretrained-unfolded": lambda: tb.pretrained("unfolded-ccm-avf"),
+    "pretrained-unfolded-8": lambda: tb.pretrained("unfolded-ccm-avf-8"),
     "pretrained-neural": lambda: tb.pretrained("neural-ccm-avf"),
     "cmv-sg": lambda: tb.SG("cmv"),
     "ccm-sg": lambda: tb.SG("ccm"),
@@ -42,6 +43,11 @@ BEAMFORMERS = {
     "eigenspace": tb.Eigenspace,
     "covariance-reconstruction": tb.CovarianceReconstruction,
     "lcmv": tb.LCMV,
+    # Few iterations keep tracing short. Three take every branch of the self-calibration.
+    "self-calibration": lambda: tb.SelfCalibration(iterations=3),
+    "fastica": lambda: tb.FastICA(2),
+    "ls-cma": lambda: tb.LeastSquaresCMA(2),
+    "envelope": lambda: tb.EnvelopeWeighted(2),
 }
 
 every_beamformer = pytest.mark.parametrize("name", BEAMFORMERS)

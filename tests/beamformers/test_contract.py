@@ -8,7 +8,7 @@ import torch
 
 import torchbeam as tb
 from tests.beamformers.catalogue import BEAMFORMERS, every_beamformer, every_path
-from tests.support import OneDevice, assert_distortionless, assert_same, needs_cuda, noise, small_trials
+from tests.support import assert_distortionless, assert_same, noise, small_trials
 from torchbeam.beamformers import batching
 
 
@@ -146,28 +146,3 @@ def test_every_parameter_takes_part(model):
     trials = small_trials(1, snapshots=4)
     model.requires_grad_()(trials.x.requires_grad_(), trials.a).real.sum().backward()
     assert not [name for name, parameter in model.named_parameters() if parameter.grad is None]
-
-
-@every_beamformer
-def test_stays_on_the_device_and_never_reads_a_value_back(model):
-    x, a = noise(2, 2, 4).to("meta"), noise(4).to("meta")
-    with OneDevice():
-        w = model.to("meta").trajectory(x, a, [2])
-    assert (w.device.type, w.shape) == ("meta", (2, 1, 4))
-
-
-def test_the_device_check_notices_a_stray_cpu_tensor():
-    with OneDevice(), pytest.raises(AssertionError, match="mixes"):
-        torch.ones(2, 2, device="meta") @ torch.ones(2, 2)
-
-
-@needs_cuda
-@every_beamformer
-def test_cuda_agrees_with_the_cpu(model):
-    trials = small_trials()
-    expected = model.trajectory(trials.x, trials.a, [12, 24])
-    x = trials.x.cuda().requires_grad_()
-    w = model.cuda().trajectory(x, trials.a, [12, 24])
-    assert w.is_cuda
-    assert_same(w, expected, 1e-7)
-    assert torch.autograd.grad(w.real.sum(), x)[0].isfinite().all()

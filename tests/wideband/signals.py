@@ -45,7 +45,9 @@ def record(
     f, n = np.fft.fftfreq(total)[:, None], np.arange(sensors)
 
     def wave(angle, delay=0.0):
-        return np.exp(1j * np.pi * n * np.sin(np.radians(angle)) * (1 + bandwidth * f) - 2j * np.pi * f * delay)
+        return np.exp(
+            1j * np.pi * n * np.sin(np.radians(angle)) * (1 + bandwidth * f) - 2j * np.pi * f * delay
+        )
 
     wanted = waveform(rng, kind, total)
     spectrum = np.fft.fft(wanted)[:, None] * wave(azimuth)
@@ -55,7 +57,9 @@ def record(
             paths += 0.4 * np.exp(2j * np.pi * rng.random()) * wave(rng.uniform(-80, 80), rng.uniform(0.3, 3))
         spectrum += 10 ** (jammer_db / 20) * np.fft.fft(waveform(rng, jammer_kind, total))[:, None] * paths
     gain, phase, lag = rng.normal(size=(3, sensors))
-    channels = (1 + 0.1 * errors * gain) * np.exp(1j * errors * np.radians(10) * phase - 2j * np.pi * f * skew * lag)
+    channels = (1 + 0.1 * errors * gain) * np.exp(
+        1j * errors * np.radians(10) * phase - 2j * np.pi * f * skew * lag
+    )
     channels *= 1 + ripple * np.cos(2 * np.pi * (f * rng.uniform(1, 3, sensors) + rng.random(sensors)))
     x = np.fft.ifft(spectrum * channels, axis=0) + 10 ** (-snr_db / 20) * circular(rng, total, sensors)
     path = 0.5 * n * np.sin(np.radians(azimuth))

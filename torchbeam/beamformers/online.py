@@ -71,8 +71,6 @@ class Online(ConstantModulus):
         forgetting: The weight of the past, per snapshot; 1 remembers everything.
     """
 
-    _wide_gradients = False  # Whether its derivatives can overflow single precision on the way.
-
     def __init__(self, forgetting: float) -> None:
         super().__init__()
         self.forgetting = check_number("forgetting", forgetting, above=0, maximum=1)
@@ -110,7 +108,9 @@ class Online(ConstantModulus):
         if dispatch.wanted(x, a, *memory, *self.parameters(), online=True):
             w, fields = dispatch.run_online(*self._kernel(), x, a, counts, memory, seen, self.forgetting)
             return w, Memory(*fields)
-        like, (x, a, *fields) = memory, widened(x, a, *memory) if self._wide_gradients else (x, a, *memory)
+        like, fields = memory, list(memory)
+        if self._fixed_modulus is not None:  # Far from ν, derivatives overflow single precision on the way.
+            x, a, *fields = widened(x, a, *fields)
         look, memory, weights, kept = Look.of(a), Memory(*fields), [], set(counts)
         for snapshot in self._snapshots(x, look, seen):
             memory = self._step(memory, snapshot, look)

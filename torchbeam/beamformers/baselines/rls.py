@@ -25,8 +25,6 @@ class RLS(Online):
         modulus: Under CCM, the target ν of |y|², ``"auto"`` or ``"estimate"``.
     """
 
-    _wide_gradients = True
-
     def __init__(
         self,
         criterion: str = "ccm",
