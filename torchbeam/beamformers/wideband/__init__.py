@@ -1,0 +1,1 @@
+"""Beamformers with a tapped delay line on each sensor, for wide bands, echoes and skewed channels."""

@@ -1,0 +1,72 @@
+"""The wideband default: the pretrained model in subbands, with no trust in the calibration."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from ...checks import check_integer
+from ...linalg import abs2, covariance, energy, inner, nonzero
+from ...readback import on_host
+from ...taps import filtered, lags
+from .screening import screen
+from .subband import Fit, Subband
+
+_SUB_GAUSSIAN = 1.85  # E|y|⁴ / (E|y|²)² is 2 for Gaussian noise, 1.32 for 16-QAM and 1 for PSK and FM.
+_WHITE = 0.1  # A white signal's squared autocorrelations at the first two lags sum to less than this.
+_SOFTENING = 1e-3  # Of |y|, relative to the output's power.
+
+
+class BlindWideband(Subband):
+    """The wideband default: it needs the wanted source's direction, and neither calibration nor training data.
+
+    It is :class:`Subband` around the pretrained model, with two more steps. Subbands that the wanted signal
+    leaves empty are silenced, since the model would take an interferer for it there. And if the output's
+    modulus is steadier than Gaussian noise's, least-squares CMA refines the filter. See docs/wideband.md.
+
+    Args:
+        beamformer: The narrowband model, or its name.
+        taps: Of the filter, for each sensor.
+        bins: As in :class:`Subband`.
+        refinements: Steps of least-squares CMA.
+    """
+
+    def __init__(
+        self,
+        beamformer: nn.Module | str = "neural-ccm-avf",
+        taps: int = 9,
+        bins: int | None = None,
+        refinements: int = 4,
+    ) -> None:
+        super().__init__(beamformer, taps, bins)
+        self.refinements = check_integer("refinements", refinements, minimum=0)
+
+    def _weights(self, bands: Tensor, steering: Tensor) -> Tensor:
+        w, wide = self.beamformer(bands, steering), bands.to(torch.complex128)
+        return screen(covariance(wide), w.to(wide), steering.to(wide), bands.shape[-2]).to(w)
+
+    def _filter(self, fit: Fit, y: Tensor) -> Tensor:
+        return refine(fit, fit(y), self.refinements)
+
+
+def refine(fit: Fit, w: Tensor, steps: int) -> Tensor:
+    """``w`` after ``steps`` least-squares fits to y / |y|, where its output y is sub-Gaussian.
+
+    On independent symbols that also undoes the colouring by unknown channels. A signal with several samples a
+    symbol would be coloured anew, towards a steadier modulus, and is given back the spectrum it had.
+    """
+    start = y = filtered(w, fit.x)
+    count, taps = y.shape[-1], w.shape[-2]
+    power = nonzero(energy(y) / count)
+    suited = (abs2(y) / power).square().mean(-1, keepdim=True) < _SUB_GAUSSIAN
+    if not steps or (on_host(y) and not suited.any()):
+        return w
+    for _ in range(steps):
+        y = filtered(fit(y * (abs2(y) + _SOFTENING * power).rsqrt() * power.sqrt()), fit.x)
+
+    colour = sum(abs2(inner(start[..., lag:], start[..., :-lag]) / (power * count)) for lag in (1, 2))
+    restored = y * inner(y, start) / nonzero(energy(y))
+    if not (on_host(y) and (colour < _WHITE).all()):
+        line = pad(y, (taps - 1 - taps // 2, taps // 2))[..., None]
+        equaliser = Fit.of(line, (lags(taps, y) == 0).to(y)[:, None])(start)
+        restored = torch.where(colour < _WHITE, restored, filtered(equaliser, line))
+    return torch.where(suited[..., None], fit(restored), w)

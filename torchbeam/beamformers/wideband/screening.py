@@ -1,0 +1,72 @@
+"""Finding the subbands that hold no wanted signal, and silencing them.
+
+A narrowband model presumes that a source lies near the look direction. Where none does, it may settle on an
+interferer, and one such subband ruins the whole output. The subbands' evidence is therefore compared.
+Every decision is a smooth step, so that the weights stay differentiable.
+"""
+
+import torch
+from torch import Tensor
+
+from ...linalg import abs2, distortionless, eigh, energy, inner, matvec, nonzero
+from ...taps import FLOOR
+
+_FIT_SCALE = 0.03  # A subband whose fit is this much below another's is e times less convincing.
+_STRONGER = 3.0  # A source or an output is stronger than another if it has this many times the power.
+_LOADING = 0.2  # Of the fallback, relative to the wanted signal's eigenvalue.
+
+
+def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> Tensor:
+    """Weights (..., bins, sensors) that pass no interferer and little noise where the wanted signal is absent.
+
+    Weights are distrusted if what their output carries fits ``a`` half as well as in the most convincing
+    subbands, or somewhat less well and is also louder. Loaded Capon weights replace them. A Wiener gain then
+    lowers each subband by its share of noise.
+
+    Args:
+        matrix: Each subband's covariance, (..., bins, sensors, sensors).
+        w: The model's weights, with wᴴa = 1.
+        a: The presumed responses.
+        frames: The snapshots in each covariance.
+    """
+    values, vectors = eigh(matrix)
+    values = (values / nonzero(values.mean((-2, -1), keepdim=True))).clamp(min=FLOOR)
+    w, a = matvec(vectors.mH, w), matvec(vectors.mH, a)  # From here on the covariance is diagonal.
+    # White noise's least eigenvalue lies below its power, by Marchenko and Pastur's lower edge.
+    noise = values[..., :1] / max(1 - (a.shape[-1] / frames) ** 0.5, 0.5) ** 2
+    noise = noise.minimum(noise.log().mean(-2, keepdim=True).exp())
+
+    power, fit = _power(values, w), _fit(values, w, a)
+    evidence = fit / _FIT_SCALE + 4 * (1 - noise * energy(w) / power).clamp(min=1e-3).log()
+    odds = (evidence - evidence.amax(-2, keepdim=True)).exp()
+    best = (odds * fit).sum(-2, keepdim=True) / odds.sum(-2, keepdim=True)
+    level = (odds * power).amax(-2, keepdim=True)
+    loud = _above(power, _STRONGER * level, 4) * _above(0.9 * best, fit, 64)
+    trust = _above(fit, best / 2, 16) * (1 - loud)
+    trust = trust * _above(trust, 0.1, 4)  # A trace of trust would still let a strong interferer in.
+
+    capon = distortionless(a / (values + noise + _LOADING * energy(a) * power.minimum(level)), a)
+    w = capon + trust * (w - capon)
+    ratio = _power(values, w) / (noise * energy(w))
+    # With as many sources as sensors, the least eigenvalue is no noise, and no subband stands above it.
+    contrast = _above(ratio.amax(-2, keepdim=True), _STRONGER, 4)
+    return matvec(vectors, w * (1 - contrast / ratio.clamp(min=1)))
+
+
+def _power(values: Tensor, w: Tensor) -> Tensor:
+    return (values * abs2(w)).sum(-1, keepdim=True)
+
+
+def _fit(values: Tensor, w: Tensor, a: Tensor) -> Tensor:
+    """The squared correlation of ``a`` with Rw, the response of whatever the output carries.
+
+    Both are first cleared of sources much stronger than the output, of which a harmless trace would swamp Rw.
+    """
+    kept = (1 + values / (_STRONGER * _power(values, w) * energy(a))).rsqrt()
+    seen, presumed = kept * values * w, kept * a
+    return (abs2(inner(presumed, seen)) / (energy(presumed) * energy(seen))).clamp(min=FLOOR)
+
+
+def _above(value: Tensor, threshold: Tensor | float, order: int) -> Tensor:
+    """A smooth step from 0 to 1 as a positive value passes the threshold."""
+    return torch.sigmoid(order * (value / threshold).clamp(min=FLOOR).log())

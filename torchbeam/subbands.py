@@ -1,0 +1,67 @@
+"""A filter bank whose subbands obey the narrowband model, even under jammers 40 dB above the noise.
+
+A jammer's response changes across the width of a subband. In a plain STFT that change is a second source,
+some 25 dB below the first and so far above the noise, and it uses up sensors. Here the snapshots are first
+whitened by multichannel linear prediction, which removes each jammer along with its change. They are then
+split, and each subband is coloured again by the predictor's inverse at its middle frequency alone.
+
+Prediction also removes a spectral line, which the inverse at another frequency does not bring back. Lines
+need no such care, and are taken from the snapshots as they are.
+"""
+
+import torch
+from torch import Tensor
+
+from .linalg import energy, loaded_cholesky
+from .taps import FLOOR, centres, delayed
+
+# A frequency is a line if, whitened as its subband's middle is, it is this far above the others there.
+_LINE = 100.0
+
+
+def analyse(x: Tensor, matrix: Tensor, bins: int) -> Tensor:
+    """The subbands of x, lowest first, (..., bins, frames, sensors). A white signal keeps its power in each.
+
+    Args:
+        x: Snapshots, (..., order + bins × frames, sensors). The first ``order`` only start the predictor.
+        matrix: The covariance of stacks of order + 1 snapshots.
+        bins: How many subbands.
+    """
+    whitener = _whitener(matrix, x.shape[-1])
+    order, count = whitener.shape[-3] - 1, x.shape[-2] - whitener.shape[-3] + 1
+    white = x[..., order:, :] @ whitener[..., 0, :, :]
+    for lag in range(1, order + 1):
+        white = white + x[..., order - lag : order - lag + count, :] @ whitener[..., lag, :, :]
+
+    turns = delayed(centres(bins, x), torch.arange(order + 1, dtype=x.real.dtype, device=x.device))
+    middles = (turns @ whitener.flatten(-2)).unflatten(-1, whitener.shape[-2:])
+    focused, plain = (
+        _split(white, bins) @ torch.linalg.inv_ex(middles).inverse,
+        _split(x[..., order:, :], bins),
+    )
+
+    power = 1 + energy(plain @ middles)  # The 1 is below the noise, which has been brought to 1 a sensor.
+    excess = (power / (_LINE * power.log().mean(-2, keepdim=True).exp())).square()
+    return torch.fft.ifft(focused + excess / (1 + excess) * (plain - focused), dim=-2, norm="ortho")
+
+
+def synthesise(y: Tensor) -> Tensor:
+    """One signal from its subbands, (..., bins, frames) -> (..., bins × frames)."""
+    spectrum = torch.fft.fft(y, norm="ortho").flatten(-2)
+    return torch.fft.ifft(torch.fft.ifftshift(spectrum, -1), norm="ortho")
+
+
+def _split(x: Tensor, bins: int) -> Tensor:
+    """The spectrum, cut into subbands: (..., bins, frames, sensors)."""
+    return torch.fft.fftshift(torch.fft.fft(x, dim=-2, norm="ortho"), -2).unflatten(-2, (bins, -1))
+
+
+def _whitener(matrix: Tensor, sensors: int) -> Tensor:
+    """A, (..., order + 1, sensors, sensors), such that Σₗ x(t − l) A[l] is white, for x as a row.
+
+    With the newest snapshot ordered last, its innovations are the last rows of the Cholesky factor's inverse.
+    """
+    factor = loaded_cholesky(matrix.flip(-2, -1), FLOOR)
+    last = torch.eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)[:, -sensors:]
+    rows = torch.linalg.solve_triangular(factor.mT, last, upper=True)
+    return rows.flip(-2).unflatten(-2, (-1, sensors))
