@@ -174,7 +174,8 @@ class Description:
             return
 
         def reach(*ranges: Range) -> torch.Tensor:
-            low, high = sum(torch.tensor(each, dtype=torch.float64).expand(2) for each in ranges).tolist()
+            ends = [each if isinstance(each, tuple) else (each, each) for each in ranges]
+            low, high = map(sum, zip(*ends, strict=True))
             return torch.linspace(low, high, 361, dtype=torch.float64)
 
         elevation, others = reach(self.elevation), reach(self.interferer_elevation)

@@ -88,7 +88,8 @@ class Scene(Description):
         ``paper``, ``paper-mismatch``, ``jammed``, ``uncalibrated`` and ``high-snr`` have BPSK on 40 sensors.
         ``small-array``, ``multipath``, ``qam``, ``ofdm`` and ``bursts`` have other signals on 5 to 16.
         """
-        return cls(**NAMED[check_choice("name", name, NAMED)] | {"origin": name} | changes)
+        values: dict[str, Any] = {**NAMED[check_choice("name", name, NAMED)], "origin": name, **changes}
+        return cls(**values)
 
     def resized(self, sensors: int) -> "Scene":
         """The same scene with another number of sensors in both arrays; see :meth:`Array.resized`."""
