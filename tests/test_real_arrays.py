@@ -80,6 +80,14 @@ def test_position_errors_move_a_measured_array_as_they_move_an_ideal_one():
     assert_same(small_trials(array=table, position_error=0.1).x, small_trials(position_error=0.1).x)
 
 
+@pytest.mark.parametrize("kind", ["subclass", "table", "subset"])
+def test_a_scanning_beamformer_puts_its_null_on_the_arrays_own_response(kind):
+    array = KINDS[kind]()
+    trials = small_trials(array=array)
+    gains = tb.beam_pattern(tb.LCMV(array, nulls=[-35])(trials.x, trials.a), array, -35.0)
+    assert gains.max() < -100
+
+
 def test_a_subset_keeps_the_response_of_its_sensors(array):
     part = array.subset([4, 0, 3])
     assert (part.sensors, part.has_positions, part.coverage) == (3, array.has_positions, array.coverage)

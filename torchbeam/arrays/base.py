@@ -164,11 +164,13 @@ class Array:
 
     def _evaluate(self, azimuth: Tensor, elevation: Tensor, shift: Tensor | None) -> Tensor:
         """The response in the angles' precision, with the sensors moved by ``shift``."""
-        positions = self.positions.to(azimuth)
+        positions = self.positions.to(azimuth, non_blocking=True)
         a = plane_wave(positions if shift is None else positions + shift, azimuth, elevation)
         if self._pattern is not None:
-            a = a * element_gains(self._pattern, self._facing.to(azimuth), azimuth, elevation).to(a)
-        return a if self._coupling is None else a @ self._coupling.to(a).mT
+            a = a * element_gains(
+                self._pattern, self._facing.to(azimuth, non_blocking=True), azimuth, elevation
+            ).to(a)
+        return a if self._coupling is None else a @ self._coupling.to(a, non_blocking=True).mT
 
     def _probes(self) -> Tensor:
         """The (azimuth, elevation) pairs at which responses are compared."""
@@ -210,7 +212,9 @@ class _Subset(Array):
         return len(self._channels)
 
     def _evaluate(self, azimuth: Tensor, elevation: Tensor, shift: Tensor | None) -> Tensor:
-        a = respond(self._whole, azimuth, elevation).index_select(-1, self._channels.to(azimuth.device))
+        a = respond(self._whole, azimuth, elevation).index_select(
+            -1, self._channels.to(azimuth.device, non_blocking=True)
+        )
         return displaced(a, azimuth, elevation, shift)
 
     def _probes(self) -> Tensor:

@@ -68,14 +68,14 @@ class MeasuredArray(Array):
 
     def _evaluate(self, azimuth: Tensor, elevation: Tensor, shift: Tensor | None) -> Tensor:
         azimuth, elevation = torch.broadcast_tensors(within(self, azimuth), elevation)
-        knots = self._knots.to(azimuth)
+        knots = self._knots.to(azimuth, non_blocking=True)
         index = (azimuth[..., None] >= knots[1:]).sum(-1).flatten()
-        share = (azimuth.flatten() - knots[index]) / self._widths.to(azimuth)[index]
-        gain, rise, phase, turn = self._segments.to(azimuth)[:, index]
+        share = (azimuth.flatten() - knots[index]) / self._widths.to(azimuth, non_blocking=True)[index]
+        gain, rise, phase, turn = self._segments.to(azimuth, non_blocking=True)[:, index]
         gain, phase = gain + share[:, None] * rise, phase + share[:, None] * turn
         a = torch.complex(gain * phase.cos(), gain * phase.sin()).reshape(*azimuth.shape, self.sensors)
         if self.has_positions:
-            a = a * plane_wave(self.positions.to(azimuth), azimuth, elevation)
+            a = a * plane_wave(self.positions.to(azimuth, non_blocking=True), azimuth, elevation)
         return displaced(a, azimuth, elevation, shift)
 
     def _probes(self) -> Tensor:
