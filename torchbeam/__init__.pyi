@@ -22,10 +22,12 @@ from .beamformers.robust.reconstruction import CovarianceReconstruction as Covar
 from .beamformers.robust.robust_capon import RobustCapon as RobustCapon
 from .beamformers.robust.self_calibration import SelfCalibration as SelfCalibration
 from .beamformers.robust.shrinkage import ShrinkageSMI as ShrinkageSMI
+from .comparison.traffic import compare_traffic as compare_traffic
 from .covariances import Covariance as Covariance
 from .directions.spectra import bartlett_spectrum as bartlett_spectrum
 from .directions.spectra import capon_spectrum as capon_spectrum
 from .directions.spectra import music_spectrum as music_spectrum
+from .extraction.extractor import Extractor as Extractor
 from .kernels.dispatch import fast_path as fast_path
 from .metrics import apply_weights as apply_weights
 from .metrics import beam_pattern as beam_pattern
@@ -36,6 +38,8 @@ from .metrics import white_noise_gain as white_noise_gain
 from .recordings.reader import read_recording as read_recording
 from .recordings.recording import Recording as Recording
 from .simulation.scene import Scene as Scene
+from .simulation.traffic import Traffic as Traffic
+from .simulation.traffic import Transmitter as Transmitter
 from .simulation.trials import Trials as Trials
 from .storage import load as load
 from .storage import pretrained as pretrained
