@@ -79,6 +79,16 @@ def test_silence_and_a_noise_free_source_stay_finite(spectrum):
     assert spectrum(torch.stack([0 * A[200], A[200]])[:, None].expand(2, 20, 8), A).isfinite().all()
 
 
+@pytest.mark.parametrize("count", [None, 400])
+@pytest.mark.parametrize("spectrum", SPECTRA)
+def test_a_covariance_must_be_declared_and_then_gives_the_same(spectrum, count):
+    x = snapshots()
+    matrix = np.einsum("ti,tj->ij", x.numpy(), x.numpy().conj()) / 400
+    assert_allclose(spectrum(tb.Covariance(matrix, count), A), spectrum(x, A), rtol=1e-6)
+    with pytest.raises(ValueError, match="covariance matrix and not snapshots"):
+        spectrum(matrix, A)
+
+
 @pytest.mark.parametrize("spectrum", SPECTRA)
 def test_gradients(spectrum):
     assert torch.autograd.gradcheck(

@@ -78,7 +78,8 @@ def test_unusable_samples(change, cause, apply, capture):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--method CCM_AVF", "did you mean 'ccm-avf'"),
+        ("--method ccm-afv", "did you mean 'ccm-avf'"),
+        ("--method mvdr", "is called 'smi'"),
         ("--model a.npy", "not a torchbeam model file"),
         ("--model none.pt", "none.pt: No such file"),
         ("--trust some.Class", "only with --model"),
@@ -92,7 +93,7 @@ def test_unusable_samples(change, cause, apply, capture):
         ("--block 0", "--block"),
         ("--device abacus", "--device abacus"),
         ("--device meta", "--device meta"),
-        ("-o out.wav", "must end in one of .npy"),
+        ("-o out.mp3", "must end in one of .npy"),
         ("--method smi -o out.sigmf --frequency 3e14", "at most 1e+12 Hz"),
         ("-o nowhere/out.npy", "does not exist"),
         ("-o out.npy --weights out.npy", "which is --output"),

@@ -14,11 +14,12 @@ from numpy.testing import assert_allclose
 
 import torchbeam as tb
 from tests.apply.signals import LINE, receive, response, sinr
-from torchbeam.extraction.adaptation import wanted_power
-from torchbeam.train.config import names
+from torchbeam.beamformers.catalogue import names
+from torchbeam.beamformers.modulus import wanted_power
+from torchbeam.extraction.extractor import METHOD
 
 
-@pytest.mark.parametrize("method", sorted(names("beamformer")))
+@pytest.mark.parametrize("method", names())
 def test_every_method_beats_delay_and_sum_at_any_level(method, extract):
     x, signal = receive(snapshots=400, noise=0.5, sources={20: 0, -35: 10, 45: 10})
     fixed = x @ response(LINE, 20).conj() / 8
@@ -34,8 +35,9 @@ def test_the_default_is_the_pretrained_neural_model(apply):
     x, signal = receive(errors=0.1)
     np.save("a.npy", 500 * x)
     result = apply("a.npy --azimuth 20 --output out.npy")
-    w = tb.pretrained("neural-ccm-avf").double()(x, response(LINE, 20))
-    assert_allclose(np.load("out.npy") / 500, x @ w.detach().numpy().conj(), atol=1e-3)
+    w = tb.pretrained(METHOD).double()(x, response(LINE, 20))
+    assert sinr(np.load("out.npy"), x @ w.detach().numpy().conj()) > 50  # the same but for one gain
+    assert np.load("out.npy").std() == pytest.approx(500, rel=0.15)
     assert sinr(np.load("out.npy"), signal) > 16
     assert result.err == ""
 
@@ -172,14 +174,14 @@ def test_sigmf_keeps_rate_and_frequency(name, apply, extract, capture):
     assert (written.sample_rate, written.get_captures()[0]["core:frequency"]) == (2.4e6, 1.24e9)
 
 
-@pytest.mark.parametrize(("flags", "panels"), [("", 1), ("--azimuth 20 --method ccm-avf", 5)])
+@pytest.mark.parametrize(("flags", "panels"), [("", 3), ("--azimuth 20 --method ccm-avf", 8)])
 def test_the_figure_shows_a_files_name_as_text(flags, panels, apply, capture):
     name = Path("a.npy").rename("$\\oops$ <b>.npy")
     apply(name, flags, "--figure out.svg")
     svg = Path("out.svg").read_text(encoding="utf-8")
     assert "$\\oops$ &lt;b&gt;.npy" in svg
     assert svg.count('id="axes_') == panels
-    assert all(spectrum in svg for spectrum in ("Bartlett", "Capon", "MUSIC"))
+    assert all(spectrum in svg for spectrum in ("Bartlett", "Capon", "MUSIC", "against time"))
 
 
 def test_help_does_not_wait_for_torch():

@@ -1,148 +1,199 @@
-"""The directions that signals come from, and whether one of them is the look direction."""
+"""The directions that signals come from, with every reason to doubt them."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ..arrays import Array
-from ..linalg import abs2, covariance, inner
-from .spectra import capon_spectrum, find_peaks
-from .subspace import count_sources
+from ..linalg import abs2, cholesky_solve, inner, loaded_cholesky, outer
+from .paths import describe, link
+from .results import Direction, Directions
+from .scan import UNEVEN, Peak, Scan
+from .survey import State, survey
+from .view import NEAR, View, matches
 
-# A source's eigenvalue exceeds the largest of white noise by this factor, as real noise is not white.
-EIGENVALUE_MARGIN = 2.0
-# After the strongest, a peak counts if it stands this far above the spectrum's lower quartile.
-PEAK_MARGIN = 2.0
-# Squared correlations of steering vectors: above the first the array cannot tell two directions apart, and
-# above the second one is in the other's main lobe, whose sidelobes reach 0.16 on a circular array.
-SAME, NEAR = 0.98, 0.2
-
-
-@dataclass
-class Direction:
-    """A source: degrees, its power in dB relative to the strongest, and azimuths that look the same."""
-
-    azimuth: float
-    elevation: float
-    level: float = 0.0
-    aliases: list[float] = field(default_factory=list)
+# Gain and phase errors of this variance, 22° or 3 dB, are the most that an array may have and still be said
+# to fit. A larger array is allowed more, as long as random phases would fit as well only this often.
+MISFIT, CHANCE = 0.15, 0.005
+# A doubt is raised if it holds for this share of the time.
+LASTING = 0.25
 
 
-class Scan:
-    """Spatial spectra of snapshots x (snapshots, sensors), complex128, as ``array`` sees them."""
+def search(
+    read: Callable[[int, int], Tensor],
+    snapshots: int,
+    level: float,
+    view: View,
+    channels: list[int],
+    sample_rate: float | None,
+) -> Directions:
+    """The sources in a recording, all of which is read once.
 
-    def __init__(self, x: Tensor, array: Array) -> None:
-        self.array = array
-        # QR's triangle has the covariance of x in at most as many rows as sensors.
-        triangle = torch.linalg.qr(x, mode="r")[1]
-        self.x = triangle * math.sqrt(len(triangle) / len(x))
-        values = torch.linalg.svdvals(triangle).square()
-        values = (values / values.mean()).clamp(min=1e-10)
-        self.sources = int(count_sources(values, max(x.shape), EIGENVALUE_MARGIN))
-        self.loading = float(values[self.sources :].mean())
-        self.first, self.span = _field_of_view(array)
-        aperture = 2 * float((array.positions - array.positions.mean(0)).norm(dim=1).max())
-        self.step = min(max(math.degrees(1 / aperture) / 16, 0.02), 0.25)
-        self.has_height = bool(array.positions[:, 2].std() > 1e-3)
+    Args:
+        read: Gives the snapshots from a start to a stop.
+        snapshots: The recording's length.
+        level: About its largest sample, so that powers stay within a double's range.
+        view: Of the array.
+        channels: The sensors' numbers, for messages.
+        sample_rate: In hertz, if it is known.
+    """
+    states = survey(read, snapshots, len(channels), level)
+    if not states:
+        raise ValueError("the recording holds no signal: every channel is constant")
+    whole = sum(states[1:], states[0])
+    matrix, mean = whole.moments()
+    offset = _is_offset(matrix, mean, whole.snapshots)
 
-    def azimuths(self, step: float) -> Tensor:
-        """A grid over the field of view."""
-        grid = _grid(self.first, self.span, step)
-        return grid[:-1] if self.span == 360 else grid
+    def scanned(state: State) -> Scan:
+        matrix, mean = state.moments()
+        return Scan(matrix - outer(mean, mean) if offset else matrix, state.snapshots, view)
 
-    def spectrum(
-        self, kind: Callable[[Tensor, Tensor], Tensor], azimuth: Tensor, elevation: Tensor
-    ) -> Tensor:
-        """``kind`` over the grid (elevations, azimuths), a part at a time to bound the memory."""
-        parts = torch.cartesian_prod(elevation, azimuth).split(2**20 // self.array.sensors)
-        values = [kind(self.x, self.array.steering(part[:, 1], part[:, 0])) for part in parts]
-        return torch.cat(values).reshape(len(elevation), len(azimuth))
+    scans = [scanned(state) for state in states]
+    peaks = [scan.peaks() for scan in scans]
+    found = sorted((describe(path, view, snapshots) for path in link(states, peaks)), key=lambda d: -d.level)
+    times = np.array([state.snapshots for state in states]) / whole.snapshots
 
-    def capon(self, x: Tensor, a: Tensor) -> Tensor:
-        """Capon's spectrum, loaded by the noise. Unlike MUSIC's it survives a wrong count of sources."""
-        return capon_spectrum(x, a, self.loading)
-
-    def directions(self, elevation: float) -> list[Direction]:
-        """The sources, strongest first. An array with height is scanned at every elevation."""
-        step = max(2 * self.step, 0.5) if self.has_height else self.step
-        azimuths = self.azimuths(step)
-        elevations = _grid(-90, 180, step)[1:-1] if self.has_height else azimuths.new_tensor([elevation])
-        if self.has_height and not self.array.positions[:, :2].std(0).max() > 1e-3:
-            azimuths = azimuths.new_zeros(1)  # A vertical line sees no azimuth.
-        spectrum = self.spectrum(self.capon, azimuths, elevations)
-        high = (spectrum > PEAK_MARGIN * spectrum.quantile(0.25)) | (spectrum == spectrum.max())
-        peaks = find_peaks(spectrum, circular=self.span == 360) & high
-        order = peaks.nonzero()[spectrum[peaks].argsort(descending=True)][: 8 * self.sources]
-        found = self._distinct([Direction(float(azimuths[j]), float(elevations[i])) for i, j in order])
-        return self._with_levels(found)
-
-    def matches(self, directions: list[Direction], other: Direction) -> list[float]:
-        """The squared correlation of each direction's steering vector with ``other``'s, from 0 to 1."""
-        a = self._steering([other, *directions])
-        return (abs2(inner(a[1:], a[0]))[:, 0] / self.array.sensors**2).tolist()
-
-    def _steering(self, directions: list[Direction]) -> Tensor:
-        angles = [each.azimuth for each in directions], [each.elevation for each in directions]
-        return self.array.steering(*angles, dtype=torch.complex128)
-
-    def _distinct(self, peaks: list[Direction]) -> list[Direction]:
-        """As many peaks as there are sources, with each grating lobe filed under the peak it repeats."""
-        found: list[Direction] = []
-        for peak in peaks:
-            matches = self.matches(found, peak)
-            # A peak on the edge of the view may be only the skirt of a lobe that wraps round from the other.
-            on_edge = self.span == 180 and peak.azimuth in (self.first, self.first + 180)
-            if max(matches, default=0) > SAME:
-                twin = found[matches.index(max(matches))]
-                if all(abs(peak.azimuth - azimuth) > 10 for azimuth in (twin.azimuth, *twin.aliases)):
-                    twin.aliases.append(peak.azimuth)
-            elif len(found) < self.sources and not (on_edge and max(matches, default=0) > NEAR):
-                found.append(peak)
-        return found
-
-    def _with_levels(self, found: list[Direction]) -> list[Direction]:
-        """Powers by least squares, since the heights of Capon's peaks depend mostly on calibration."""
-        if found:
-            power = covariance(self.x @ torch.linalg.pinv(self._steering(found))).diagonal().real
-            for direction, level in zip(found, (10 * (power / power.max()).log10()).tolist(), strict=True):
-                direction.level = level
-        return sorted(found, key=lambda direction: -direction.level)
-
-
-def look_warning(scan: Scan, found: list[Direction], look: Direction) -> str | None:
-    """What to tell the user if no source lies in the main lobe of the look direction."""
-    if max(scan.matches(found, look), default=0) > NEAR:
-        return None
-    message = f"nothing was found near azimuth {look.azimuth:g}°"
-    if not found:
-        return f"{message}, or anywhere else: no signal stands out of the noise"
-    mirror = Direction(-look.azimuth, look.elevation)
-    matches = scan.matches(found, mirror)
-    if max(matches) > NEAR:
-        mirrored = found[matches.index(max(matches))]
-        return (
-            f"{message}, but there is a source at {mirrored.azimuth:.1f}°, the mirrored angle; if it is "
-            f"yours, pass --azimuth {mirror.azimuth:g}, or --conjugate if the receiver inverts the spectrum"
+    doubts = [_uneven_noise(scans, times, channels)]
+    if offset:
+        noise = float(times @ [scan.noise for scan in scans])
+        source, doubt = _offset(mean, noise, view, found, snapshots)
+        found += [source] if source else []
+        doubts.append(doubt)
+    crowded = 0.0
+    for index in times.argsort()[:-5:-1]:
+        x = torch.cat([read(*frame) for frame in states[index].examples]).to(torch.complex128) / level
+        crowded += times[index] * scans[index].is_crowded(x - x.mean(0) if offset else x, peaks[index])
+    fit, misfit = _fit(scans, peaks, times)
+    if crowded > LASTING * np.sort(times)[-4:].sum():
+        doubts.append(
+            f"there may be too many sources: {len(channels)} sensors can locate at most {len(channels) - 1}, "
+            "and what is left does not look like noise alone, so sources may be missing or misplaced"
         )
-    nearest = min(found, key=lambda source: abs((source.azimuth - look.azimuth + 180) % 360 - 180))
-    height = f", elevation {nearest.elevation:.1f}°" if scan.has_height else ""
-    return (
-        f"{message}; the nearest source is at {nearest.azimuth:.1f}°{height}; leave out --azimuth to list all"
+    elif misfit > _allowed_misfit(len(channels)):
+        doubts.append(
+            f"the data fit no direction of this array well (the best explain {fit:.0%} of the sources' "
+            "power), so the azimuths may be wrong; check the geometry and the order of the channels, and "
+            "pass calibration=FILE if their phases are unknown; strong echoes have the same effect"
+        )
+
+    strongest = max((source.level for source in found), default=0.0)
+    elevation = found[0].elevation if found else view.elevation
+    cut, overall = view.unit(view.cut(elevation)), Scan(matrix, whole.snapshots, view)
+    kinds = {"Bartlett": overall.bartlett, "Capon": overall.capon}
+    kinds |= {"MUSIC": overall.music} if overall.sources else {}
+    occupied = torch.from_numpy(np.stack([state.cells > 0 for state in states], 1))
+    return Directions(
+        [replace(source, level=source.level - strongest) for source in found],
+        view,
+        view.azimuths,
+        {name: kind(cut) for name, kind in kinds.items()},
+        elevation,
+        snapshots,
+        sample_rate,
+        fit,
+        tuple(filter(None, doubts)),
+        (occupied, torch.stack([scan.noise * scan.capon(cut) for scan in scans])),
     )
 
 
-def _grid(first: float, span: float, step: float) -> Tensor:
-    return torch.linspace(first, first + span, round(span / step) + 1, dtype=torch.float64)
+def look_warning(found: Directions, azimuth: float, elevation: float) -> str | None:
+    """What to tell the user if no source lies in the main lobe of the look direction."""
+
+    def closeness(azimuth: float) -> Tensor:
+        """The best match of each source, anywhere on its way, with that azimuth."""
+        look = found.view.unit(found.azimuths.new_tensor([[azimuth, elevation]]))
+        return torch.stack([matches(found.view.unit(_way(source)), look).max() for source in found])
+
+    message = f"nothing was found near azimuth {azimuth:g}°"
+    if not found:
+        return f"{message}, or anywhere else: no signal stands out of the noise"
+    if closeness(azimuth).max() > NEAR:
+        return None
+    mirror = _wrap(-azimuth)
+    if found.view.covers(mirror) and (mirrored := closeness(mirror)).max() > NEAR:
+        return (
+            f"{message}, but there is a source at {found[int(mirrored.argmax())].azimuth:.1f}°, the mirrored "
+            f"angle; if it is yours, pass azimuth={mirror:g}, or conjugate=True if the receiver inverts the "
+            "spectrum"
+        )
+    seen = float(found.view.inside(torch.tensor(azimuth)))
+    nearest = min(found, key=lambda source: abs(_wrap(source.azimuth - seen)))
+    height = f", elevation {nearest.elevation:.1f}°" if found.view.has_height else ""
+    return f"{message}; the nearest source is at {nearest.azimuth:.1f}°{height}"
 
 
-def _field_of_view(array: Array) -> tuple[float, float]:
-    """The first azimuth and the span to scan: one side of an array that looks the same from both."""
-    level = array.positions[:, :2] - array.positions[:, :2].mean(0)
-    _, extents, axes = torch.linalg.svd(level, full_matrices=False)
-    if extents[1] > 1e-3 * extents[0]:
-        return -180.0, 360.0
-    along = round(math.degrees(math.atan2(axes[0, 1], axes[0, 0])), 6)
-    return -(-along % 180) + 0.0, 180.0
+def _wrap(angle: float) -> float:
+    """The same angle, above −180 and at most 180."""
+    return 180 - (180 - angle) % 360
+
+
+def _way(source: Direction) -> Tensor:
+    turn = 0.0 if source.end_azimuth is None else _wrap(source.end_azimuth - source.azimuth)
+    azimuths = source.azimuth + torch.linspace(0, turn, 1 + math.ceil(abs(turn)), dtype=torch.float64)
+    return torch.stack([azimuths, torch.full_like(azimuths, source.elevation)], -1)
+
+
+def _is_offset(matrix: Tensor, mean: Tensor, snapshots: int) -> bool:
+    """Whether the mean, in the best beam for it, is stronger than everything that varies."""
+    varying = loaded_cholesky(matrix - outer(mean, mean), 1e-9)
+    sensors = len(mean)
+    chance = 4 * sensors / (snapshots - 2 * sensors) if snapshots > 2 * sensors else math.inf
+    return float(inner(mean, cholesky_solve(varying, mean)).real) > 0.5 + chance
+
+
+def _offset(
+    mean: Tensor, noise: float, view: View, found: list[Direction], snapshots: int
+) -> tuple[Direction | None, str]:
+    """The source that a constant offset looks like, unless listed or like no direction; and a warning."""
+    angles, fit = view.nearest(mean)
+    power = float(abs2(mean).mean())
+    snr_db = 10 * math.log10(power / noise)
+    message = f"the channels have a constant offset, {snr_db:.0f} dB over the noise"
+    if 1 - fit > _allowed_misfit(len(mean)):
+        return None, f"{message}, which fits no direction; it is taken for the receiver's DC offset"
+    (azimuth, elevation), *aliases = view.twins(angles).tolist()
+    message += (
+        f", which looks like a source at {round(azimuth, 1) + 0.0:.1f}°; it may be the receiver's DC offset, "
+        "or else a tone at 0 Hz, which can be extracted like any source"
+    )
+    if any(matches(view.unit(_way(source)), view.unit(angles[None])).max() > 0.9 for source in found):
+        return None, message
+    azimuths, elevations = [each[0] for each in aliases], [each[1] for each in aliases]
+    level = 10 * math.log10(power)
+    return Direction(
+        azimuth, elevation, level, azimuths, elevations, snr_db, 0, snapshots, constant=True
+    ), message
+
+
+def _uneven_noise(scans: list[Scan], times: np.ndarray, channels: list[int]) -> str | None:
+    levels = 10 * torch.stack([scan.noise_levels for scan in scans]).log10().numpy()
+    odd = abs(levels) > 10 * math.log10(UNEVEN)
+    named = []
+    for index in np.flatnonzero(times @ odd > LASTING):
+        level = np.average(levels[:, index], weights=times * odd[:, index])
+        named.append(
+            f"channel {channels[index]} is {abs(level):.0f} dB {'louder' if level > 0 else 'quieter'}"
+        )
+    if not named:
+        return None
+    return (
+        f"{', '.join(named)} in its noise than the others; that was allowed for, but check gains and cables"
+    )
+
+
+def _fit(scans: list[Scan], peaks: list[list[Peak]], times: np.ndarray) -> tuple[float, float]:
+    """:meth:`Scan.fit`, averaged over the time in which there are sources."""
+    seen = [index for index, found in enumerate(peaks) if found]
+    if not seen:
+        return math.nan, 0.0
+    fit, misfit = np.average([scans[k].fit(peaks[k]) for k in seen], 0, times[seen])
+    return float(fit), float(misfit)
+
+
+def _allowed_misfit(sensors: int) -> float:
+    """A random vector matches one of about 2 · sensors directions by more than f with a probability of
+    2 · sensors · (1 − f)^(sensors − 1)."""
+    return min(max(MISFIT, (CHANCE / (2 * sensors)) ** (1 / (sensors - 1)) * sensors / (sensors - 1)), 0.5)

@@ -1,8 +1,11 @@
 """Spatial spectra, which show where signals come from, and their peaks.
 
 Each spectrum takes snapshots ``x`` (..., snapshots, sensors) and the steering vectors ``a`` of the directions
-to scan (..., directions, sensors), and returns linear values (..., directions). R is the sample covariance.
+to scan (..., directions, sensors), and returns linear values (..., directions). R is the sample covariance;
+pass a :class:`Covariance` as ``x`` to give it yourself.
 """
+
+import math
 
 import torch
 from torch import Tensor
@@ -16,14 +19,15 @@ from ..checks import (
     check_pair,
     check_steering,
 )
+from ..covariances import Covariance, check_covariance, check_snapshots
 from ..linalg import abs2, covariance, eigh, energy, loaded_cholesky, nonzero
 
 
-def bartlett_spectrum(x: TensorLike, a: TensorLike) -> Tensor:
+def bartlett_spectrum(x: TensorLike | Covariance, a: TensorLike) -> Tensor:
     """The output power of delay-and-sum, aᴴRa / ‖a‖⁴.
 
     Args:
-        x: Shape (..., snapshots, sensors).
+        x: Shape (..., snapshots, sensors), or a :class:`Covariance`.
         a: Shape (..., directions, sensors), such as ``array.steering(torch.linspace(-90, 90, 721))``.
 
     Returns:
@@ -34,11 +38,11 @@ def bartlett_spectrum(x: TensorLike, a: TensorLike) -> Tensor:
     return power / energy(a)[..., 0].square() * level * level
 
 
-def capon_spectrum(x: TensorLike, a: TensorLike, loading: float = 0.0) -> Tensor:
+def capon_spectrum(x: TensorLike | Covariance, a: TensorLike, loading: float = 0.0) -> Tensor:
     """The output power of the minimum-variance beamformer, 1 / aᴴR⁻¹a (Capon, 1969).
 
     Args:
-        x: Shape (..., snapshots, sensors).
+        x: Shape (..., snapshots, sensors), or a :class:`Covariance`.
         a: Shape (..., directions, sensors).
         loading: Added to R's diagonal, relative to its mean. Needed with fewer snapshots than sensors.
 
@@ -46,20 +50,21 @@ def capon_spectrum(x: TensorLike, a: TensorLike, loading: float = 0.0) -> Tensor
         Shape (..., directions). A lone source shows its power at one sensor.
     """
     matrix, a, level = _prepare(x, a)
-    if check_number("loading", loading, minimum=0) == 0 and x.shape[-2] < x.shape[-1]:
+    snapshots, sensors = _snapshots(x), matrix.shape[-1]
+    if check_number("loading", loading, minimum=0) == 0 and snapshots < sensors:
         raise ValueError(
-            f"x has {x.shape[-2]} snapshots of {x.shape[-1]} sensors, so its covariance is singular; "
+            f"x has {snapshots} snapshots of {sensors} sensors, so its covariance is singular; "
             "pass a loading such as 0.01"
         )
     whitened = torch.linalg.solve_triangular(loaded_cholesky(matrix, loading), a.mT, upper=False)
     return abs2(whitened).sum(-2).reciprocal() * level * level
 
 
-def music_spectrum(x: TensorLike, a: TensorLike, sources: int) -> Tensor:
+def music_spectrum(x: TensorLike | Covariance, a: TensorLike, sources: int) -> Tensor:
     """The MUSIC pseudo-spectrum ‖a‖² / ‖Eᴴa‖², where E spans R's noise subspace (Schmidt, 1986).
 
     Args:
-        x: Shape (..., snapshots, sensors).
+        x: Shape (..., snapshots, sensors), or a :class:`Covariance`.
         a: Shape (..., directions, sensors).
         sources: How many signals arrive; fewer than the sensors and at most the snapshots.
 
@@ -67,11 +72,11 @@ def music_spectrum(x: TensorLike, a: TensorLike, sources: int) -> Tensor:
         Shape (..., directions), at least 1. Its peaks mark directions; their heights are not powers.
     """
     matrix, a, _ = _prepare(x, a)
-    snapshots, sensors = x.shape[-2:]
+    snapshots, sensors = _snapshots(x), matrix.shape[-1]
     if check_integer("sources", sources) > min(sensors - 1, snapshots):
         raise ValueError(
-            f"sources must be at most {min(sensors - 1, snapshots)} with {sensors} sensors and "
-            f"{snapshots} snapshots, found {sources}"
+            f"sources must be at most {min(sensors - 1, snapshots)}: fewer than the {sensors} sensors, and "
+            f"no more than the snapshots; found {sources}"
         )
     noise = eigh(matrix)[1][..., : sensors - sources]
     leakage = (energy(a.conj() @ noise) / energy(a))[..., 0]
@@ -92,11 +97,18 @@ def find_peaks(spectrum: Tensor, circular: bool = False) -> Tensor:
     return (spectrum > torch.stack(around[:4]).amax(0)) & (spectrum >= torch.stack(around[5:]).amax(0))
 
 
-def _prepare(x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor, Tensor]:
+def _snapshots(x: TensorLike | Covariance) -> float:
+    return (x.snapshots or math.inf) if isinstance(x, Covariance) else x.shape[-2]
+
+
+def _prepare(x: TensorLike | Covariance, a: TensorLike) -> tuple[Tensor, Tensor, Tensor]:
     """The covariance of x / level, which cannot overflow, the checked ``a``, and that level (..., 1)."""
-    x = as_complex("x", x, "snapshots", "sensors")
-    _, a = check_pair(x.unsqueeze(-3), as_complex("a", a, "directions", "sensors"))
-    check_finite("x", x)
+    given = check_covariance(x) if isinstance(x, Covariance) else as_complex("x", x, "snapshots", "sensors")
+    _, a = check_pair(given.unsqueeze(-3), as_complex("a", a, "directions", "sensors"))
     check_steering(a)
-    level = (x.real.abs() + x.imag.abs()).detach().amax((-2, -1), keepdim=True)
-    return covariance(x / nonzero(level)), a, level[..., 0]
+    peak = (given.real.abs() + given.imag.abs()).detach().amax((-2, -1), keepdim=True)
+    if isinstance(x, Covariance):
+        return given / nonzero(peak), a, peak[..., 0].sqrt()
+    check_finite("x", given)
+    check_snapshots(given)
+    return covariance(given / nonzero(peak)), a, peak[..., 0]

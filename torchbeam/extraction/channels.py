@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,14 +13,15 @@ CLIPPED_SHARE = 1e-3
 
 
 def usable_channels(x: Tensor) -> list[int]:
-    """Warn of faulty channels in x (snapshots, sensors), complex128, and return those to beamform with.
+    """Warn of faulty channels in x (snapshots, sensors), in double precision, and return the usable ones.
 
     Dead and duplicated channels are left out. With either, weights exist that meet wᴴa = 1 and have no output
     at all, and an adaptive beamformer would find them.
     """
     if not (x != x[0]).any():
         raise ValueError("the recording holds no signal: every channel is constant")
-    if not (x.real.any() and x.imag.any()):
+    real, x = not x.is_complex(), x.to(torch.complex128)
+    if not real and not (x.real.any() and x.imag.any()):
         raise ValueError("the samples are real-valued (I or Q is always 0); beamforming needs complex IQ")
     dead = _dead(x)
     if dead:
@@ -30,10 +32,10 @@ def usable_channels(x: Tensor) -> list[int]:
         same = [copy for copy in copies if copies[copy] == original]
         _warn(f"duplicated {_names(same)} (a copy of channel {original}), left out")
     usable = [channel for channel in live if channel not in copies]
-    shares = {channel: _clipped_share(x[:, channel]) for channel in usable}
+    shares = {channel: _clipped_share(x[:, channel], real) for channel in usable}
     if clipped := [channel for channel in usable if shares[channel] > CLIPPED_SHARE]:
         _warn(
-            f"clipped {_names(clipped)} (up to {max(shares.values()):.1%} of I and Q values at the limit); "
+            f"clipped {_names(clipped)} (up to {max(shares.values()):.1%} of the values at the limit); "
             "nulls will be shallower, so record with less gain"
         )
     if len(usable) < 2:
@@ -58,22 +60,22 @@ def _copies(x: Tensor) -> dict[int, int]:
     return {copy: int(row.nonzero()[0]) for copy, row in enumerate(same) if row.any()}
 
 
-def _clipped_share(channel: Tensor) -> float:
+def _clipped_share(channel: Tensor, real: bool) -> float:
     """The share of I and Q values that pile up at an extreme.
 
     A coarse converter also repeats its largest value, but less often than the next one in. Noise-free symbols
     repeat theirs too, but at one point, where clipping spreads them along an edge.
     """
-    piled, peak = 0, channel.abs().max()
-    for turned in (channel, -channel, 1j * channel, -1j * channel):
-        values = turned.real
-        top = values == values.max()
-        inner = values.masked_fill(top, -torch.inf)
-        count = int(top.sum())
-        spread = len((turned.imag[top] / peak).round(decimals=5).unique())
-        if spread > 3 and count > 2 * int((inner == inner.max()).sum()):
-            piled += count
-    return piled / (2 * len(channel))
+    piled, parts = 0, torch.view_as_real(channel).T.contiguous().numpy()
+    for values, others in [(parts[0], parts[1])] if real else [parts, parts[::-1]]:
+        for signed in (values, -values):
+            top = signed == signed.max()
+            if (count := int(top.sum())) <= 3 or top.all():
+                continue
+            spread = real or len(np.unique((others[top] / abs(parts).max()).round(5))) > 3
+            if spread and count > 2 * (signed == signed[~top].max()).sum():
+                piled += count
+    return piled / (len(channel) * (1 if real else 2))
 
 
 def _names(channels: list[int]) -> str:

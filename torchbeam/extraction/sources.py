@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
+from os import PathLike
 from typing import Protocol, runtime_checkable
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..checks import TensorLike, as_complex, check_finite
+from ..covariances import Covariance, check_snapshots
 
 CHUNK_VALUES = 2**19
-EXCERPT_VALUES = 2**19
+EXCERPT_VALUES = 2**18
 STRETCHES = 64
+# The length of a source whose end has not come yet. It stays huge whatever decimates it.
+ENDLESS = 2**62
 
 
 @runtime_checkable
@@ -88,17 +94,76 @@ class Stage:
         return self.source.read(start, stop)
 
 
-def as_source(x: TensorLike | Source) -> Source:
-    """A source as it is, or the checked snapshots (snapshots, sensors) of a tensor or NumPy array."""
+class Labelled(Stage):
+    """A source with another sample rate or carrier, where one is given."""
+
+    def __init__(self, source: Source, sample_rate: float | None, frequency: float | None) -> None:
+        super().__init__(source)
+        self._sample_rate, self._frequency = sample_rate, frequency
+
+    @property
+    def sample_rate(self) -> float | None:
+        return self._sample_rate or self.source.sample_rate
+
+    @property
+    def frequency(self) -> float | None:
+        return self._frequency or self.source.frequency
+
+
+class Conjugated(Stage):
+    """The source of a receiver that inverts the spectrum, put right."""
+
+    def _read(self, start: int, stop: int) -> Tensor:
+        return self.source.read(start, stop).conj_physical()
+
+
+class Selected(Stage):
+    """Only these ``channels`` of a source."""
+
+    def __init__(self, source: Source, channels: list[int]) -> None:
+        super().__init__(source)
+        self.channels = channels
+
+    @property
+    def sensors(self) -> int:
+        return len(self.channels)
+
+    def _read(self, start: int, stop: int) -> Tensor:
+        return self.source.read(start, stop)[:, self.channels]
+
+
+def is_endless(source: Source) -> bool:
+    """Whether the source is a pipe that has not ended yet."""
+    return source.snapshots > ENDLESS**0.75
+
+
+def as_source(x: TensorLike | Source, real: bool = False) -> Source:
+    """A source as it is, or the checked snapshots (snapshots, sensors) of a tensor or NumPy array.
+
+    They must be complex unless ``real`` allows otherwise.
+    """
     if isinstance(x, Source):
         return x
-    x = as_complex("x", x, "snapshots", "sensors")
-    if x.ndim != 2:
+    if isinstance(x, Covariance):
+        raise TypeError(
+            "x must be snapshots, found a Covariance; the spectra take one, as capon_spectrum does"
+        )
+    if isinstance(x, str | PathLike):
+        raise TypeError(f"x must be snapshots or a Recording, found a path; pass read_recording({str(x)!r})")
+    if real and isinstance(x, np.ndarray) and x.dtype.kind in "iuf":
+        x = torch.from_numpy(x.astype(np.promote_types(x.dtype, np.float32)))
+    if real and isinstance(x, Tensor) and not x.is_complex():
+        x = x.to(torch.promote_types(x.dtype, torch.float32))
+    else:
+        x = as_complex("x", x, "snapshots", "sensors")
+    if x.ndim != 2 or not x.numel():
         raise ValueError(
             f"x must be one recording, of shape (snapshots, sensors), found {tuple(x.shape)}; "
             "take one of a batch with x[0]"
         )
     check_finite("x", x)
+    if x.is_complex():
+        check_snapshots(x)
     return InMemory(x.detach().resolve_conj())
 
 
@@ -120,9 +185,13 @@ def chunks(source: Source, length: int | None = None) -> Iterator[Tensor]:
 
 
 def excerpt(source: Source) -> Tensor:
-    """The whole of a short source, or evenly spread stretches of a long one."""
+    """The whole of a short source, or evenly spread stretches of a long one.
+
+    If those hold only digital silence, it is the first chunk that holds more.
+    """
     length = max(EXCERPT_VALUES // source.sensors, 4 * source.sensors) // STRETCHES
     if source.snapshots <= STRETCHES * length:
         return source.read()
     starts = [k * (source.snapshots - length) // (STRETCHES - 1) for k in range(STRETCHES)]
-    return torch.cat([source.read(start, start + length) for start in starts])
+    spread = torch.cat([source.read(start, start + length) for start in starts])
+    return next((x for x in chain([spread], chunks(source)) if (x != x[0]).any()), spread)

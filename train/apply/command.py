@@ -1,12 +1,20 @@
 """``torchbeam apply``: parse the flags, run, and show warnings and errors as single lines."""
 
 import io
+import os
+import re
 import sys
 import warnings
+from contextlib import redirect_stdout
 
 from torchbeam.text import printable
 
-from .options import parser
+from .options import STANDARD_STREAM, parser
+
+# How the library's advice names an argument that is also a flag, as in "pass azimuth=20".
+_ARGUMENT = re.compile(
+    r"(?<=\s)(align|azimuth|band|calibration|conjugate|frequency|sample_rate|taps|wideband)=(True\b|(?=\S))"
+)
 
 
 def main() -> None:
@@ -15,11 +23,17 @@ def main() -> None:
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's code page may lack a letter of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    stdout = sys.stdout
+    messages = sys.stderr if options.output == STANDARD_STREAM else stdout
+    with warnings.catch_warnings(), redirect_stdout(messages):
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_: _tell("warning", message)
         try:
-            run(options)
+            run(options, stdout)
+            sys.stdout.flush()
+        except BrokenPipeError:  # Whoever read the messages has gone, as `head` does.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), messages.fileno())
+            sys.exit(141)
         except OSError as error:
             _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
             sys.exit(1)
@@ -32,5 +46,8 @@ def main() -> None:
 
 
 def _tell(kind: str, message: object) -> None:
+    text = _ARGUMENT.sub(
+        lambda found: f"--{found[1].replace('_', '-')}{'' if found[2] else ' '}", str(message)
+    )
     sys.stdout.flush()
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+    print(f"{kind}: {printable(text)}", file=sys.stderr)

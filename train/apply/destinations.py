@@ -1,44 +1,129 @@
-"""Checks on where the results go, made before any work is done."""
+"""Where the results go. All of it is checked before any work is done."""
 
 import os
 import shutil
-from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TextIO
 
-from torchbeam.recordings.recording import Recording
-from torchbeam.recordings.writers import ARRAY_SUFFIXES, SIGNAL_SUFFIXES, files_written
+import numpy as np
+from torch import Tensor
+
+from torchbeam.directions.results import Directions
+from torchbeam.extraction.signal import Outcome
+from torchbeam.extraction.sources import Source, is_endless
+from torchbeam.plots.figure import save_overview
+from torchbeam.recordings.writers import ARRAY_SUFFIXES, SIGNAL_SUFFIXES, Stream, files_written, write
+from torchbeam.text import printable
+
+from .options import STANDARD_STREAM
+from .report import announce, say
 
 _SUFFIXES = {"output": SIGNAL_SUFFIXES, "weights": ARRAY_SUFFIXES, "figure": (".png", ".pdf", ".svg")}
 
 
-def check_destinations(options: Namespace, recording: Recording) -> None:
-    """Refuse a destination that cannot be written, or that is an input or another destination."""
-    inputs = (*recording.files, options.model, options.positions, options.positions_metres)
-    taken = {path: "an input" for path in inputs if path is not None}
-    for flag, suffixes in _SUFFIXES.items():
-        if (path := getattr(options, flag)) is None:
-            continue
-        for file in files_written(path):
-            for other, role in taken.items():
-                if _same(file, other):
-                    raise ValueError(
-                        f"--{flag} {path} would overwrite {other}, which is {role}; choose another name"
-                    )
-            if file.is_dir():
-                raise ValueError(f"--{flag} {file} is a folder; give a file's name")
-            taken[file] = f"--{flag}"
-        if path.suffix.lower() not in suffixes:
-            raise ValueError(f"--{flag} {path} must end in one of {', '.join(suffixes)}")
-        if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+@dataclass(frozen=True)
+class Destinations:
+    """The flags that name something to write."""
+
+    output: Path | None
+    weights: Path | None
+    figure: Path | None
+
+    @property
+    def is_piped(self) -> bool:
+        """Whether the signal goes to standard output or a named pipe."""
+        return self.output is not None and (self.output == STANDARD_STREAM or self.output.is_fifo())
+
+    def numbered(self, number: int) -> "Destinations":
+        """Those of one source among several: out.npy becomes out-1.npy."""
+        paths = {flag: path.with_stem(f"{path.stem}-{number}") for flag, path in vars(self).items() if path}
+        return replace(self, **paths)
+
+    def check(self, inputs: Iterable[Path | None]) -> None:
+        """Refuse a destination that cannot be written, or that is an input or another destination."""
+        taken = {path: "an input" for path in inputs if path not in (None, STANDARD_STREAM) and path}
+        for flag, suffixes in _SUFFIXES.items():
+            if (path := getattr(self, flag)) is None or (flag == "output" and path == STANDARD_STREAM):
+                continue
+            for file in files_written(path):
+                for other, role in taken.items():
+                    if _same(file, other):
+                        raise ValueError(
+                            f"--{flag} {path} would overwrite {other}, which is {role}; choose another name"
+                        )
+                if file.is_dir():
+                    raise ValueError(f"--{flag} {file} is a folder; give a file's name")
+                taken[file] = f"--{flag}"
+            if flag == "output" and self.is_piped:
+                continue
+            if path.suffix.lower() not in suffixes:
+                raise ValueError(f"--{flag} {path} must end in one of {', '.join(suffixes)}")
+            if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+                raise ValueError(
+                    f"--{flag} {path}: the folder {path.parent} does not exist or cannot be written to"
+                )
+
+    def check_room(self, source: Source, signals: int) -> None:
+        """Refuse to start if so many signals of the source's length would fill the disk."""
+        if self.output is None or self.is_piped or is_endless(source):
+            return
+        needed = signals * source.snapshots * source.read(0, 1).itemsize
+        if needed > (free := shutil.disk_usage(self.output.parent).free):
             raise ValueError(
-                f"--{flag} {path}: the folder {path.parent} does not exist or cannot be written to"
+                f"--output {self.output} needs {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free"
             )
-    if options.output is not None:
-        needed = recording.snapshots * recording.read(0, 1).itemsize
-        if needed > (free := shutil.disk_usage(options.output.parent).free):
-            raise ValueError(
-                f"--output {options.output} needs {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free"
+
+    def write_signal(self, signal: Iterator[Tensor], source: Source, stdout: TextIO) -> None:
+        """Consume the output of a beam on ``source``: all of it, unless the reader of a pipe stops first."""
+        blocks = (y.numpy() for y in signal)
+        if self.output is None:
+            for _ in blocks:
+                pass
+        elif self.is_piped:
+            _pipe(blocks, self.output, stdout)
+        else:
+            dtype = source.read(0, 1).numpy().dtype
+            write(
+                self.output,
+                Stream("y", (source.snapshots,), dtype, blocks, source.sample_rate, source.frequency),
             )
+
+    def write_rest(self, title: str, found: Directions | None, outcome: Outcome | None) -> None:
+        """Write the weights and the figure, and list all that was written."""
+        if outcome is not None and self.output is not None:
+            dtype = outcome.example.y.numpy().dtype
+            what = f"{outcome.snapshots:,} {_single(dtype) if self.is_piped else dtype} samples"
+            announce(Path("standard output") if self.output == STANDARD_STREAM else self.output, what)
+        if outcome is not None and self.weights is not None:
+            weights = outcome.weights.numpy()
+            write(self.weights, Stream("w", weights.shape, weights.dtype, [weights]))
+            announce(self.weights, f"weights {weights.shape} as (blocks, sensors)")
+        if self.figure is not None and (found is not None or outcome is not None):
+            save_overview(self.figure, printable(title), found, outcome)
+            announce(self.figure, "the figure")
+
+
+def _pipe(blocks: Iterator[np.ndarray], path: Path, stdout: TextIO) -> None:
+    """Pass on each block at once, as little-endian single-precision values."""
+    with ExitStack() as stack:
+        file = stdout if path == STANDARD_STREAM else stack.enter_context(path.open("wb"))
+        # Past Python's buffer, which would try again on exit to write what a closed pipe refused.
+        raw = stack.enter_context(open(file.fileno(), "wb", buffering=0, closefd=False))
+        for block in blocks:
+            data = memoryview(block.astype(_single(block.dtype)).tobytes())
+            try:
+                while data:
+                    data = data[raw.write(data) :]
+            except BrokenPipeError:
+                say("stopped", "the program that read the output has closed it")
+                return
+
+
+def _single(dtype: np.dtype) -> np.dtype:
+    return np.dtype("<c8" if dtype.kind == "c" else "<f4")
 
 
 def _same(one: Path, other: Path) -> bool:

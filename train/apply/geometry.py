@@ -2,23 +2,85 @@
 
 import re
 import warnings
-from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
 
 import torch
+from torch import Tensor
 
-from torchbeam.arrays import UCA, ULA, URA, Array
+from torchbeam.arrays import UCA, ULA, URA, Array, MeasuredArray
 from torchbeam.recordings.positions import read_positions
+from torchbeam.recordings.responses import read_steering
 
 
-def build_array(options: Namespace, sensors: int, frequency: float | None) -> tuple[Array, str]:
-    """The array, and a phrase that describes it."""
-    wavelength = options.speed / frequency if frequency else None
-    build = _from_file if options.positions or options.positions_metres else _regular
-    array, description = build(options, sensors, wavelength)
-    if array.sensors != sensors:
-        raise ValueError(
-            f"the array ({description}) has {array.sensors} sensors, but the recording has {sensors}"
-        )
+@dataclass(frozen=True)
+class Geometry:
+    """The flags of the array."""
+
+    geometry: str | None
+    spacing: float | None
+    spacing_metres: float | None
+    positions: Path | None
+    positions_metres: Path | None
+    steering: Path | None
+    speed: float
+
+    @property
+    def file(self) -> Path | None:
+        return self.positions or self.positions_metres or self.steering
+
+    def build(
+        self, sensors: int, frequency: float | None, recorded: Tensor | None
+    ) -> tuple[Array | Tensor, str]:
+        """The array, or steering vectors (rows, sensors) that have no azimuths; and a phrase for it.
+
+        Args:
+            sensors: How many channels the recording has.
+            frequency: The carrier.
+            recorded: The positions in metres that the recording gives, which any flag overrides.
+        """
+        if self.file and self.geometry:
+            raise ValueError(f"{self.file} sets the geometry; leave out --geometry")
+        if self.steering:
+            return _measured(self.steering, sensors)
+        wavelength = self.speed / frequency if frequency else None
+        if self.file:
+            array, description = self._from_file(self.file, wavelength)
+        elif recorded is None or self.geometry or self.spacing or self.spacing_metres:
+            array, description = self._regular(sensors, wavelength)
+        else:
+            array, description = Array(recorded / _known(wavelength)), "the positions in the recording"
+        if array.sensors != sensors:
+            raise ValueError(
+                f"the array ({description}) has {array.sensors} sensors, but the recording has {sensors}"
+            )
+        return array, description
+
+    def _regular(self, sensors: int, wavelength: float | None) -> tuple[Array, str]:
+        spacing = self.spacing_metres / _known(wavelength) if self.spacing_metres else self.spacing or 0.5
+        shape = self.geometry or "ula"
+        array: Array
+        if shape in ("ula", "uca"):
+            array = (ULA if shape == "ula" else UCA)(sensors, spacing)
+        elif sizes := re.fullmatch(r"ura:(\d{1,3})[x×](\d{1,3})", shape):
+            array = URA(int(sizes[1]), int(sizes[2]), spacing)
+        else:
+            raise ValueError(
+                f"--geometry must be ula, uca or ura:ROWSxCOLUMNS such as ura:2x4, found {shape!r}"
+            )
+        unit = "m" if wavelength == 1 else "wavelengths"
+        return array, f"{shape[:3].upper()}{shape[3:].replace(':', ' ')}, {spacing:.4g} {unit} apart"
+
+    def _from_file(self, path: Path, wavelength: float | None) -> tuple[Array, str]:
+        positions, unit = read_positions(path)
+        if self.positions_metres and unit == "wavelengths":
+            raise ValueError(f"{path}: its header says wavelengths; pass it with --positions")
+        unit = unit or ("metres" if self.positions_metres else "wavelengths")
+        return Array(positions / _known(wavelength) if unit == "metres" else positions), f"{path}, in {unit}"
+
+
+def check_units(array: Array) -> None:
+    """Question a spacing that no narrowband array has."""
     closest = float(torch.pdist(array.positions).min())
     if not 0.02 <= closest <= 20:
         warnings.warn(
@@ -26,33 +88,17 @@ def build_array(options: Namespace, sensors: int, frequency: float | None) -> tu
             "hertz, and sound needs --speed)",
             stacklevel=2,
         )
-    return array, description
 
 
-def _regular(options: Namespace, sensors: int, wavelength: float | None) -> tuple[Array, str]:
-    spacing = options.spacing or 0.5
-    if options.spacing_metres:
-        spacing = options.spacing_metres / _known(wavelength)
-    shape = options.geometry or "ula"
-    array: Array
-    if shape in ("ula", "uca"):
-        array = (ULA if shape == "ula" else UCA)(sensors, spacing)
-    elif sizes := re.fullmatch(r"ura:(\d{1,3})[x×](\d{1,3})", shape):
-        array = URA(int(sizes[1]), int(sizes[2]), spacing)
-    else:
-        raise ValueError(f"--geometry must be ula, uca or ura:ROWSxCOLUMNS such as ura:2x4, found {shape!r}")
-    return array, f"{shape[:3].upper()}{shape[3:].replace(':', ' ')}, {spacing:.4g} wavelengths apart"
-
-
-def _from_file(options: Namespace, _sensors: int, wavelength: float | None) -> tuple[Array, str]:
-    if options.geometry:
-        raise ValueError("a positions file sets the geometry; leave out --geometry")
-    path = options.positions or options.positions_metres
-    positions, unit = read_positions(path)
-    if options.positions_metres and unit == "wavelengths":
-        raise ValueError(f"{path}: its header says wavelengths; pass it with --positions")
-    unit = unit or ("metres" if options.positions_metres else "wavelengths")
-    return Array(positions / _known(wavelength) if unit == "metres" else positions), f"{path}, in {unit}"
+def _measured(path: Path, sensors: int) -> tuple[Array | Tensor, str]:
+    azimuths, vectors = read_steering(path, sensors)
+    if azimuths is None or len(vectors) == 1:
+        return torch.from_numpy(vectors), f"{path}: {len(vectors)} steering vector{'s' * (len(vectors) > 1)}"
+    array = MeasuredArray(vectors, azimuths)
+    return (
+        array,
+        f"{path}: {len(vectors)} steering vectors, from {array.azimuths[0]:g}° to {array.azimuths[-1]:g}°",
+    )
 
 
 def _known(wavelength: float | None) -> float:

@@ -1,42 +1,51 @@
 """The beamformer and the device that the flags name."""
 
-from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
 
 import torch
-from hydra.errors import InstantiationException
 from torch import nn
 
 from torchbeam.arrays import Array
-from torchbeam.checks import check_choice
-from torchbeam.storage import load, pretrained
-
-from ..config import load_beamformer, names
-from .options import METHOD
+from torchbeam.beamformers import catalogue
+from torchbeam.extraction.extractor import METHOD
+from torchbeam.storage import load
 
 
-def build_model(options: Namespace, array: Array) -> nn.Module:
-    if options.null and (options.model or options.method != "lcmv"):
-        raise ValueError("--null works only with --method lcmv; the other methods place their own nulls")
-    if options.trust and not options.model:
-        raise ValueError("--trust works only with --model")
-    if options.model:
-        return _from_file(options)
-    if check_choice("--method", options.method, sorted({METHOD, *names("beamformer")})) == METHOD:
-        return pretrained(METHOD)
-    try:
-        return load_beamformer(
-            {"name": options.method} | ({"nulls": options.null} if options.null else {}), array
-        )
-    except InstantiationException as error:
-        raise ValueError(f"--method {options.method}: {error.__cause__ or error}") from None
+@dataclass(frozen=True)
+class Choice:
+    """The flags that choose the beamformer."""
 
+    method: str | None
+    model: Path | None
+    trust: str | None
+    null: list[float] | None
 
-def _from_file(options: Namespace) -> nn.Module:
-    try:
-        return load(options.model, trust=options.trust)
-    except ValueError as error:
-        cause, in_python, _ = str(error).partition("call torchbeam.load")
-        raise ValueError(cause + "name the class with --trust" * bool(in_python)) from None
+    def __post_init__(self) -> None:
+        if self.null and self.method != "lcmv":
+            raise ValueError("--null works only with --method lcmv; the other methods place their own nulls")
+        if self.trust and not self.model:
+            raise ValueError("--trust works only with --model")
+        if self.method is not None:
+            catalogue.check_name("--method", self.method)
+
+    def __str__(self) -> str:
+        return str(self.model or self.method or METHOD)
+
+    def build(self, array: Array | None) -> nn.Module | None:
+        """The beamformer for ``array``, or None for the library's default."""
+        try:
+            if self.model:
+                return load(self.model, trust=self.trust)
+            settings = {"nulls": self.null} if self.null else {}
+            return catalogue.build(self.method, array, **settings) if self.method else None
+        except ValueError as error:
+            if not self.model:
+                raise ValueError(
+                    f"--method {self.method}: {str(error).removesuffix('; pass array')}"
+                ) from None
+            cause, in_python, _ = str(error).partition("call torchbeam.load")
+            raise ValueError(cause + "name the class with --trust" * bool(in_python)) from None
 
 
 def choose_device(name: str) -> torch.device:

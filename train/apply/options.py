@@ -1,18 +1,32 @@
 """The flags of ``torchbeam apply``. This module does not import torch, so that ``--help`` answers at once."""
 
 import argparse
+import dataclasses
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Flags = TypeVar("Flags", bound="DataclassInstance")
 
 BLOCK = 4096
-METHOD = "neural-ccm-avf"
+STANDARD_STREAM = Path("-")
 SPEED_OF_LIGHT = 299_792_458.0
 
 EXAMPLES = """examples:
   torchbeam apply capture.mat                                    list the directions found
   torchbeam apply capture.mat --azimuth 20 --output out.npy      extract the signal from 20 degrees
   torchbeam apply capture.ci16 --channels 4 --azimuth -25 --output out.sigmf --figure out.png
+  torchbeam apply capture.mat --all --output out.npy             extract each source: out-1.npy, ...
+  receiver | torchbeam apply - --channels 5 --datatype cf32 --azimuth 20 --output - | demodulator
   torchbeam apply ch0.cu8 ch1.cu8 ch2.cu8 --spacing-metres 0.12 --frequency 1.24e9"""
+
+
+def pick(kind: type[Flags], options: argparse.Namespace) -> Flags:
+    """The dataclass ``kind``, filled with the flags that its fields are named after."""
+    return kind(**{field.name: getattr(options, field.name) for field in dataclasses.fields(kind)})
 
 
 def number(text: str) -> float:
@@ -42,7 +56,8 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help=".npy, .npz, .mat, HDF5, SigMF, raw IQ or CSV; or one file a channel, in the sensors' order",
+        help=".npy, .npz, .mat, HDF5, SigMF, WAV, raw IQ or CSV; or one file a channel, in the sensors' "
+        "order; or - for raw IQ on standard input",
     )
     for add_flags in (_beam, _outputs, _array, _reading):
         add_flags(result)
@@ -52,10 +67,13 @@ def parser() -> argparse.ArgumentParser:
 def _beam(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the beam")
     add = group.add_argument
-    add("--azimuth", type=number, metavar="DEGREES", help="from broadside; without it, directions are listed")
+    either = group.add_mutually_exclusive_group().add_argument
+    either("--azimuth", type=number, metavar="DEGREES", help="from broadside; without it, sources are listed")
+    either("--all", action="store_true", help="extract every source found, each to a numbered file")
+    add("--hold-azimuth", action="store_true", help="do not follow the source when it moves")
     add("--elevation", type=number, default=0.0, metavar="DEGREES", help="above the horizontal (default: 0)")
     either = group.add_mutually_exclusive_group().add_argument
-    either("--method", default=METHOD, metavar="NAME", help=f"such as ccm-avf or smi (default: {METHOD})")
+    either("--method", metavar="NAME", help="such as ccm-avf or smi (default: the pretrained model)")
     either("--model", type=Path, metavar="FILE", help="a model that `torchbeam train` wrote")
     add("--trust", metavar="CLASS", help="allow importing the model's class, if it is not torchbeam's")
     add(
@@ -77,18 +95,26 @@ def _beam(parser: argparse.ArgumentParser) -> None:
 
 def _outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to write").add_argument
-    add("-o", "--output", type=Path, metavar="FILE", help="the signal: .npy, .mat, .sigmf or .sigmf-meta")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="the signal: .npy, .mat, .sigmf, .sigmf-meta, .wav or .cf32; or - for cf32 on standard output",
+    )
     add("--weights", type=Path, metavar="FILE", help="the weights, one row for each block: .npy or .mat")
     add(
         "--figure",
         type=Path,
         metavar="FILE",
-        help="spectra, beam pattern, constellations: .png, .pdf or .svg",
+        help="spectra, beam pattern, azimuth against time, constellations: .png, .pdf or .svg",
     )
 
 
 def _array(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the array (default: a line with half-wavelength spacing)")
+    group = parser.add_argument_group(
+        "the array (default: the file's geometry, or a line with half-wavelength spacing)"
+    )
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--geometry", type=str.lower, metavar="SHAPE", help="ula, uca, or ura:ROWSxCOLUMNS such as ura:2x4")
     either("--spacing", type=positive, metavar="WAVELENGTHS", help="between neighbouring sensors")
@@ -97,6 +123,7 @@ def _array(parser: argparse.ArgumentParser) -> None:
         "--positions", type=Path, metavar="FILE", help="a row of y, or x y, or x y z a sensor, in wavelengths"
     )
     either("--positions-metres", "--positions-meters", type=Path, metavar="FILE", help="the same, in metres")
+    either("--steering", type=Path, metavar="FILE", help="a measured steering vector, or a table by azimuth")
     add("--frequency", type=positive, metavar="HZ", help="of the carrier (default: the file's)")
     add(
         "--speed", type=positive, default=SPEED_OF_LIGHT, metavar="M/S", help="of the wave (default: light's)"
@@ -109,6 +136,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--variable", metavar="NAME", help="the variable or dataset that holds the samples")
     add("--sensor-axis", type=int, metavar="N", help="the sensors' axis, from 0 (default: the shorter)")
+    add("--time-axis", type=int, metavar="N", help="the snapshots' axis, if a third runs over frames")
     add(
         "--datatype",
         metavar="TYPE",
@@ -116,7 +144,11 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     )
     add("--channels", type=int, metavar="N", help="how many a raw file interleaves")
     add("--offset", type=number, metavar="VALUE", help="the stored value that means zero")
-    add("--iq", choices=("pairs", "halves"), help="CSV columns are I0,Q0,I1,Q1 or I0,I1,Q0,Q1")
+    add(
+        "--iq",
+        choices=("pairs", "halves", "none"),
+        help="CSV columns or WAV channels are I0,Q0,I1,Q1, or I0,I1,Q0,Q1, or real-valued",
+    )
     add("--sample-rate", type=positive, metavar="HZ", help="to record in the output (default: the file's)")
     add(
         "--conjugate", action="store_true", help="conjugate the samples, if the receiver inverts the spectrum"

@@ -1,0 +1,139 @@
+"""What the search for directions returns."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, overload
+
+import torch
+from torch import Tensor
+
+from .view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A source that is seen for this share of the time is taken to be on throughout.
+STEADY = 0.9
+
+
+@dataclass
+class Direction:
+    """One source, as :func:`find_directions` lists it. Angles are in degrees.
+
+    Attributes:
+        azimuth: Where it is; if it moves, where it is first seen.
+        elevation: Searched only by an array with height, and otherwise as given.
+        level: Its power while it is on, in dB relative to the strongest source's.
+        aliases: Other azimuths that the array cannot tell from this one: its grating lobes.
+        alias_elevations: Their elevations.
+        snr_db: Its power while it is on over the noise, at one sensor.
+        start: The snapshot at which it is first seen, to within a frame of 1,024.
+        stop: The snapshot after it is last seen.
+        presence: The share of the recording's frames in which it is seen.
+        end_azimuth: Where it is last seen if it moves, and otherwise None.
+        constant: Whether it is a constant offset, which is a receiver's DC unless it is a tone at 0 Hz.
+    """
+
+    azimuth: float
+    elevation: float = 0.0
+    level: float = 0.0
+    aliases: list[float] = field(default_factory=list)
+    alias_elevations: list[float] = field(default_factory=list)
+    snr_db: float = math.nan
+    start: int = 0
+    stop: int = 0
+    presence: float = 1.0
+    end_azimuth: float | None = None
+    constant: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Directions(Sequence[Direction]):
+    """The sources in a recording, strongest first: a sequence of :class:`Direction` that prints and plots.
+
+    A constant offset comes last, however strong.
+
+    Attributes:
+        azimuths: The degrees that were scanned, shape (azimuths,).
+        spectra: Linear spatial spectra of the whole recording over ``azimuths``, by name.
+        elevation: The elevation of those spectra: for an array with height, the strongest source's.
+        snapshots: How many were searched.
+        sample_rate: In hertz, or None if it is not known.
+        fit: The share of the sources' power that the array's steering vectors explain, from 0 to 1. A
+            calibrated array reaches 0.99. NaN without a source.
+        warnings: The reasons to doubt the list, as they were warned of.
+    """
+
+    _sources: list[Direction]
+    view: View
+    azimuths: Tensor
+    spectra: dict[str, Tensor]
+    elevation: float
+    snapshots: int
+    sample_rate: float | None = None
+    fit: float = math.nan
+    warnings: tuple[str, ...] = ()
+    # Which states occur in each part of the recording (parts, states), and their spectra (states, azimuths).
+    _history: tuple[Tensor, Tensor] | None = None
+
+    @overload
+    def __getitem__(self, index: int) -> Direction: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Direction]: ...
+
+    def __getitem__(self, index: int | slice) -> Direction | list[Direction]:
+        return self._sources[index]
+
+    def __iter__(self) -> Iterator[Direction]:
+        return iter(self._sources)
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(self._line, self)) or "no source that stands out of the noise"
+
+    def history(self) -> Tensor | None:
+        """Capon's spectrum in equal parts of the recording, (parts, azimuths), at its highest in each."""
+        if self._history is None:
+            return None
+        occupied, spectra = self._history
+        return torch.stack([(spectra * states[:, None]).amax(0) for states in occupied])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the spatial spectra with the sources marked, on ``ax`` or a new one, and return the Axes."""
+        from ..plots.signals import draw_spectra
+
+        return draw_spectra(self, ax)
+
+    def plot_time(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the spatial spectrum against time, on ``ax`` or a new figure, and return the Axes."""
+        from ..plots.signals import draw_history
+
+        return draw_history(self, None, ax)
+
+    def _line(self, source: Direction) -> str:
+        height = f", elevation {_round(source.elevation):5.1f}°" if self.view.has_height else ""
+        parts = [f"azimuth {_round(source.azimuth):6.1f}°{height}, {_round(source.level):5.1f} dB"]
+        for azimuth, elevation in zip(source.aliases, source.alias_elevations, strict=False):
+            height = f" and {_round(elevation):.1f}° up" if self.view.has_height else ""
+            parts.append(f"or at {_round(azimuth):.1f}°{height}, which looks the same")
+        if source.end_azimuth is not None:
+            parts.append(f"moves to {_round(source.end_azimuth):.1f}°")
+        if source.presence < STEADY:
+            broken = source.presence * self.snapshots < STEADY * (source.stop - source.start)
+            when = f"{'on and off' if broken else 'on'} from snapshot {source.start:,} to {source.stop:,}"
+            if rate := self.sample_rate:
+                digits = max(0, math.ceil(math.log10(rate / 1024)))
+                when += f" ({source.start / rate:.{digits}f} to {source.stop / rate:.{digits}f} s)"
+            parts.append(when)
+        if source.constant:
+            parts.append("constant, so perhaps a DC offset")
+        return "; ".join(parts)
+
+
+def _round(value: float) -> float:
+    """To one decimal, without a negative zero."""
+    return round(value, 1) + 0.0

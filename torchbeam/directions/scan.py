@@ -1,0 +1,176 @@
+"""What one covariance shows: how many sources, where they are, and how far that can be trusted."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..linalg import abs2, nonzero
+from .subspace import count_sources, eigenpairs, relative_covariance
+from .view import NEAR, SAME, View, matches
+
+# A source's eigenvalue exceeds the largest of white noise by this factor, as real noise is not white.
+EIGENVALUE_MARGIN = 2.0
+# Noise in which nothing stands out by even this factor is taken for white.
+WHITE_MARGIN = 1.2
+# After the strongest, a peak counts if it stands this far above the spectrum's lower quartile.
+PEAK_MARGIN = 2.0
+# A channel is named if its noise differs from the median channel's by this factor.
+UNEVEN = 2.5
+_FLOOR = 1e-10
+
+
+class Peak(NamedTuple):
+    """A source in one covariance."""
+
+    angles: Tensor  # azimuth and elevation
+    vector: Tensor  # the steering vector there, of unit norm
+    power: float  # at one sensor
+    snr: float
+    share: float  # of the steering vector that lies in the sources' subspace
+
+
+class Scan:
+    """The sources in a ``matrix`` E[x xᴴ] of so many ``snapshots``, as ``view`` sees them.
+
+    Attributes:
+        sources: How many eigenvalues stand out of the noise.
+        noise_levels: Each channel's noise over the median channel's; 1 unless they had to be evened out.
+    """
+
+    def __init__(self, matrix: Tensor, snapshots: int, view: View) -> None:
+        self.view, self.snapshots = view, snapshots
+        powers = matrix.diagonal().real
+        self._live = (powers > _FLOOR * powers.max()).nonzero()[:, 0]  # A channel may be dead for a while.
+        self._matrix = matrix[self._live][:, self._live]
+        self.noise_levels, self._gains = torch.ones_like(powers), None
+        self._decompose(torch.ones_like(powers[self._live]))
+        if snapshots > 4 * len(self._live) + 64 and view.is_even:
+            self._even_out()
+
+    @property
+    def noise(self) -> float:
+        """The noise's power at one sensor."""
+        return self._noise * self._unit
+
+    def capon(self, a: Tensor) -> Tensor:
+        """Capon's spectrum over the noise, loaded by it. Unlike MUSIC's it survives a wrong count."""
+        shares = self._shares(a)
+        return shares.sum(-1) / nonzero(shares @ (2 / (1 + self._values / self._noise)))
+
+    def bartlett(self, a: Tensor) -> Tensor:
+        return self._shares(a) @ self._values
+
+    def music(self, a: Tensor) -> Tensor:
+        shares = self._shares(a)
+        return shares.sum(-1) / shares[..., self.sources :].sum(-1).clamp(min=_FLOOR)
+
+    def peaks(self) -> list[Peak]:
+        """At most ``sources`` peaks of Capon's spectrum, no two of which look the same."""
+        if not self.sources:
+            return []
+        spectrum = self.view.scores(self.capon)
+        above = min(PEAK_MARGIN * spectrum[spectrum > 0].quantile(0.25), spectrum.max())
+        angles = self.view.peaks(self.capon, spectrum, float(above), 8 * self.sources)
+        vectors = self.view.unit(angles)
+        alike, shares = matches(vectors, vectors), self._shares(vectors)[:, : self.sources].sum(1)
+        kept = [0]
+        for index in range(1, len(angles)):
+            # A peak on the edge of the view may be only the skirt of a lobe that wraps round from the other.
+            limit = NEAR if self.view.on_edge(float(angles[index, 0])) else SAME
+            if len(kept) < self.sources and alike[index, kept].max() <= limit:
+                kept.append(index)
+        # Powers by least squares, since the heights of Capon's peaks depend mostly on calibration.
+        unmix = torch.linalg.pinv(self._seen(self.view.steering(angles[kept])).mT)
+        powers = (abs2(unmix @ self._vectors) @ self._values).tolist()
+        return [
+            Peak(angles[k], vectors[k], power * self._unit, power / self._noise, float(shares[k]))
+            for k, power in zip(kept, powers, strict=True)
+        ]
+
+    def fit(self, peaks: list[Peak]) -> tuple[float, float]:
+        """The share of the sources' power that the steering vectors of ``peaks`` explain, and the misfit.
+
+        The misfit is the rest, scaled to estimate the variance of the channels' gain and phase errors.
+        """
+        count, sensors = len(peaks), len(self._live)
+        basis = torch.linalg.qr(self._seen(torch.stack([peak.vector for peak in peaks])).mT)[0]
+        powers = self._values[:count] - self._noise
+        explained = abs2(basis.mH @ self._vectors[:, :count]).sum(0) @ powers / powers.sum()
+        return float(explained), float(1 - explained) * sensors / (sensors - count)
+
+    def is_crowded(self, x: Tensor, peaks: list[Peak]) -> bool:
+        """Whether what was taken for noise may be more sources, given some of the snapshots x.
+
+        With as many sources as sensors no eigenvalue is the noise's. The signs are a count at its limit, a
+        floor that is neither white nor far down, and a floor that is steadier than Gaussian noise can be.
+        """
+        sensors, contrast = len(self._live), float(self._values[0]) / self._noise
+        full = self.sources == sensors - 1
+        if contrast < 10 and (full or self._count(WHITE_MARGIN) > self.sources):
+            return True
+        z = (x[:, self._live] / self._scales) @ self._vectors.conj()
+        # Far enough down, a steady floor is a converter's rounding.
+        if contrast < 1000 and _is_steady(z[:, self.sources :]):
+            return True
+        if not full or sensors == 2:
+            return False
+        if len(peaks) < self.sources:
+            return contrast < 100
+        # Only noise is orthogonal to every steering vector, and Gaussian beside sources that are not.
+        orthogonal = all(peak.share > 0.995 for peak in peaks)
+        return not (orthogonal and (contrast > 300 or _is_steady(z[:, : self.sources])))
+
+    def _decompose(self, scales: Tensor) -> None:
+        matrix = self._matrix / (scales[:, None] * scales)
+        self._scales, self._unit = scales, float(matrix.diagonal().real.mean())
+        values, self._vectors = eigenpairs(matrix / self._unit)
+        self._values = values.clamp(min=_FLOOR)
+        self.sources = self._count(EIGENVALUE_MARGIN)
+        self._noise = float(self._values[self.sources :].mean())
+
+    def _count(self, margin: float) -> int:
+        return int(count_sources(self._values, self.snapshots, margin))
+
+    def _even_out(self) -> None:
+        """Scale the channels to one noise level, if fewer sources then explain the data.
+
+        A channel's noise is near the part of it that the others cannot predict, 1 / (R⁻¹)ᵢᵢ, as long as the
+        sources are at most half as many as the sensors.
+        """
+        levels = (abs2(self._vectors) @ self._values.reciprocal()).reciprocal()
+        levels = levels / levels.median()
+        spread, before = float(levels.log().abs().max().exp()), self.sources
+        if spread < 1.5:
+            return
+        self._decompose(levels.sqrt())
+        simpler = self.sources < before or (self.sources == before and spread > 2 * UNEVEN)
+        if not (simpler and 2 * self.sources <= len(levels)):
+            self._decompose(torch.ones_like(levels))
+            return
+        self.noise_levels[self._live] = levels
+        if self.sources:  # A channel may have more gain or only more noise; the sources' power shows which.
+            gains = abs2(self._vectors[:, : self.sources]) @ (self._values[: self.sources] - self._noise)
+            self._gains = (gains / nonzero(gains.median())).sqrt()
+
+    def _seen(self, a: Tensor) -> Tensor:
+        a = a if len(self._live) == a.shape[-1] else a[..., self._live]
+        return a if self._gains is None else a * self._gains
+
+    def _shares(self, a: Tensor) -> Tensor:
+        """The share of each steering vector along each eigenvector, shape (..., sensors)."""
+        shares = abs2(self._seen(a) @ self._vectors.conj())
+        return shares / nonzero(shares.sum(-1, keepdim=True))
+
+
+def _is_steady(z: Tensor) -> bool:
+    """Whether the envelope of z (snapshots, size) varies less than that of Gaussian noise can.
+
+    This is Mardia's kurtosis: once whitened, E‖z‖⁴ is size · (size + 1), less 1 for each constant modulus.
+    """
+    count, size = z.shape
+    values, vectors = eigenpairs(relative_covariance(z))
+    radii = abs2(z @ vectors.conj()) @ values.reciprocal()
+    expected = size * (size + 1)
+    deficit = expected - size**2 * float((radii / nonzero(radii.mean())).square().mean())
+    return count >= 16 * size and deficit > max(0.3, 7 * (2 * expected / count) ** 0.5)

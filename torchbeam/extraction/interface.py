@@ -1,0 +1,158 @@
+"""``find_directions`` and ``extract``: from a recording to its sources, and to one clean signal."""
+
+import torch
+from torch import Tensor, nn
+
+from ..arrays import ULA, Array
+from ..beamformers import catalogue
+from ..checks import TensorLike, as_complex, check_integer, check_number, check_steering
+from ..directions.results import Direction, Directions
+from ..recordings.contents import MAX_SENSORS
+from .capture import prepare
+from .extractor import BLOCK
+from .output import Output
+from .signal import Signal
+from .sources import Labelled, Source, as_source
+
+
+def find_directions(
+    x: TensorLike | Source,
+    array: Array | None = None,
+    *,
+    elevation: float = 0.0,
+    conjugate: bool = False,
+    sample_rate: float | None = None,
+    frequency: float | None = None,
+) -> Directions:
+    """The directions that signals come from, strongest first. ``torchbeam apply FILE`` lists the same.
+
+    All of ``x`` is searched, in memory that does not grow with its length, so a short burst is found with its
+    time and a moving source is listed once. It warns of faulty channels, and whenever the list is in doubt:
+    too many sources, a DC offset, or data that fit no direction of the array.
+
+    Args:
+        x: Complex snapshots (snapshots, sensors) as a tensor or NumPy array, or a :class:`Recording`.
+        array: The sensors, one for each channel. By default the recording's own geometry if its file has
+            one, and otherwise a half-wavelength line.
+        elevation: Of the sources, in degrees. An array with height searches all elevations instead.
+        conjugate: Conjugate the samples first, for a receiver that inverts the spectrum.
+        sample_rate: In hertz, in place of the recording's. With it, times are given in seconds too.
+        frequency: The carrier, in hertz, in place of the recording's.
+
+    Returns:
+        A sequence of :class:`Direction`, empty if nothing stands out of the noise.
+    """
+    source = _source(x, sample_rate, frequency)
+    check_number("elevation", elevation, minimum=-90, maximum=90)
+    capture = prepare(source, _array(array, source), elevation=elevation, conjugate=conjugate)
+    if capture.directions is None:
+        raise ValueError(f"directions need steering vectors at several azimuths, but {array} has one")
+    return capture.directions
+
+
+def extract(
+    x: TensorLike | Source,
+    array: Array | TensorLike | None = None,
+    azimuth: float | Direction | None = None,
+    elevation: float = 0.0,
+    *,
+    method: str | nn.Module | None = None,
+    block: int = BLOCK,
+    hold_azimuth: bool = False,
+    conjugate: bool = False,
+    sample_rate: float | None = None,
+    frequency: float | None = None,
+    device: torch.device | str | None = None,
+) -> Signal:
+    """The signal from one direction of a recording. Its ``y`` is what ``torchbeam apply`` writes.
+
+    Faulty channels are named and left out, and an :class:`Extractor` runs over the rest: it follows the
+    source when it moves, keeps a fixed gain on it, and goes on nulling the others while it pauses. The
+    level does not matter. The input is read a chunk at a time; only the output is held whole.
+
+    Args:
+        x: Complex snapshots (snapshots, sensors) as a tensor or NumPy array, or a :class:`Recording`.
+        array: As for :func:`find_directions`; or the source's steering vector (sensors,), with no azimuth.
+        azimuth: Where the source is at first, in degrees; or a :class:`Direction` that was found.
+        elevation: Its degrees above the horizontal.
+        method: A beamformer's name, such as ``"smi"`` or ``"ccm-avf"``, or any module that turns ``(x, a)``
+            into weights. By default the pretrained model that :class:`Extractor` uses.
+        block: Snapshots to adapt on at a time. Blocks overlap by half.
+        hold_azimuth: Do not follow the source.
+        conjugate: As for :func:`find_directions`, like ``sample_rate`` and ``frequency``.
+        device: Where to compute the weights. By default that of ``x``.
+
+    Returns:
+        The output ``y``, with the source's presence, track and estimated SINR.
+    """
+    source = _source(x, sample_rate, frequency)
+    if isinstance(azimuth, Direction):
+        azimuth, elevation = azimuth.azimuth, azimuth.elevation
+    check_number("elevation", elevation, minimum=-90, maximum=90)
+    check_integer("block", block, minimum=16)
+    if isinstance(method, str):
+        catalogue.check_name("method", method)
+    look: Direction | Tensor
+    if isinstance(array, TensorLike):
+        geometry, look = None, _vector(array, azimuth, source)
+    elif azimuth is None:
+        raise ValueError("azimuth is needed to extract a signal; find_directions(x, array) lists the sources")
+    else:
+        geometry = _array(array, source)
+        look = Direction(check_number("azimuth", azimuth, minimum=-360, maximum=360), elevation)
+    capture = prepare(source, geometry, elevation=elevation, conjugate=conjugate)
+    home = x.device if isinstance(x, Tensor) else torch.device("cpu")
+    output = Output(
+        capture,
+        look,
+        method=method,
+        block=block,
+        hold_azimuth=hold_azimuth,
+        device=device or home,
+    )
+    y = torch.cat(list(output)).to(home)
+    return Signal(**vars(output.outcome()), y=y)
+
+
+def _source(x: TensorLike | Source, sample_rate: float | None, frequency: float | None) -> Source:
+    for name, value in {"sample_rate": sample_rate, "frequency": frequency}.items():
+        if value is not None:
+            check_number(name, value, above=0)
+    return Labelled(as_source(x), sample_rate, frequency)
+
+
+def _array(array: Array | None, source: Source) -> Array:
+    shape = (source.snapshots, source.sensors)
+    if array is None:
+        if source.sensors > min(source.snapshots, MAX_SENSORS):
+            raise ValueError(
+                f"x (snapshots, sensors) has shape {shape}, which looks transposed; pass x.T, or the array"
+            )
+        return ULA(source.sensors)
+    if not isinstance(array, Array):
+        raise TypeError(f"array must be an array such as torchbeam.ULA(8), found {type(array).__name__}")
+    _check_sensors(array.sensors, source)
+    return array
+
+
+def _vector(given: TensorLike, azimuth: float | None, source: Source) -> Tensor:
+    a = as_complex("a steering vector", given, "sensors").detach().to("cpu", torch.complex128)
+    if a.ndim != 1 or azimuth is not None:
+        raise ValueError(
+            "in place of an array, pass one steering vector (sensors,) and no azimuth; for a table of them, "
+            "pass torchbeam.MeasuredArray(vectors, azimuths)"
+        )
+    check_steering(a)
+    _check_sensors(len(a), source)
+    return a
+
+
+def _check_sensors(sensors: int, source: Source) -> None:
+    if sensors != source.sensors:
+        fix = (
+            "x looks transposed: pass x.T" if sensors == source.snapshots else "use the array that recorded x"
+        )
+        raise ValueError(
+            f"array has {sensors} sensors but x (snapshots, sensors) has shape "
+            f"{(source.snapshots, source.sensors)}; {fix}"
+        )

@@ -1,0 +1,200 @@
+"""Plots of one recording: spatial spectra, the beam pattern, constellations, and azimuth against time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..arrays import Array
+from ..checks import TensorLike, as_complex, check_finite, check_integer, check_number
+from ..directions.results import Directions
+from ..directions.view import View
+from ..extraction.interface import find_directions
+from ..extraction.signal import Outcome
+from ..extraction.sources import Source
+from ..linalg import matched, normalise
+from ..metrics import beam_pattern
+from .canvas import drawing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+POINTS = 2048
+_BELOW: dict[str, Any] = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.2),
+    "ncols": 5,
+    "fontsize": "small",
+}
+
+
+def plot_spectra(
+    x: TensorLike | Source, array: Array | None = None, *, elevation: float = 0.0, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the Bartlett, Capon and MUSIC spectra of a recording, with the sources marked.
+
+    This is ``find_directions(x, array, elevation=elevation).plot(ax)``.
+
+    Args:
+        x: Snapshots (snapshots, sensors), or a :class:`Recording`.
+        array: By default a half-wavelength line.
+        elevation: Of the scan, in degrees.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The Axes. Save it with ``ax.figure.savefig("spectra.pdf")``.
+    """
+    return draw_spectra(find_directions(x, array, elevation=elevation), ax)
+
+
+def plot_beam_pattern(
+    w: TensorLike, array: Array, *, elevation: float = 0.0, ax: "Axes | None" = None, **line: Any
+) -> "Axes":
+    """Draw :func:`beam_pattern` against azimuth, over all that the array sees.
+
+    Args:
+        w: Weights (sensors,), or (patterns, sensors) for several lines.
+        array: Whose response they are applied to.
+        elevation: Of the cut, in degrees.
+        ax: Where to draw; by default on a new figure. Pass it again to add another method.
+        line: Arguments of matplotlib's ``plot``. A ``label`` goes into a legend.
+
+    Returns:
+        The Axes. Save it with ``ax.figure.savefig("pattern.pdf")``.
+    """
+    w = as_complex("w", w, "sensors").detach().cpu()
+    if w.ndim > 2:
+        raise ValueError(f"w must have shape (sensors,) or (patterns, sensors), found {tuple(w.shape)}")
+    if not isinstance(array, Array):
+        raise TypeError(f"array must be an array such as torchbeam.ULA(8), found {type(array).__name__}")
+    view = View(array, check_number("elevation", elevation, minimum=-90, maximum=90))
+    gains = beam_pattern(w, array, view.azimuths, elevation)
+    with drawing(ax) as axes:
+        axes.plot(view.azimuths.numpy(), gains.numpy().T, **{"linewidth": 1.2} | line)
+        top = max(float(np.max(each.get_ydata())) for each in axes.lines)
+        axes.set_ylim(top - 65, top + 5)
+        _against_azimuth(axes, "Beam pattern", "gain (dB)", view, elevation)
+        if "label" in line:
+            axes.legend(**_BELOW)
+    return axes
+
+
+def plot_constellation(
+    y: TensorLike, *, points: int = POINTS, ax: "Axes | None" = None, **line: Any
+) -> "Axes":
+    """Draw the first samples of a signal in the complex plane, scaled to unit power.
+
+    Args:
+        y: Shape (snapshots,).
+        points: The most to draw.
+        ax: Where to draw; by default on a new figure.
+        line: Arguments of matplotlib's ``plot``.
+
+    Returns:
+        The Axes. Save it with ``ax.figure.savefig("constellation.svg")``.
+    """
+    y = as_complex("y", y, "snapshots").detach().cpu()
+    if y.ndim != 1:
+        raise ValueError(f"y must be one signal, of shape (snapshots,), found {tuple(y.shape)}; pass y[0]")
+    check_finite("y", y)
+    y = y[: check_integer("points", points)]
+    unit = (normalise(y)[0] * len(y) ** 0.5).numpy()
+    reach = max(2.5, float(np.percentile(abs(unit), 99.5)))
+    with drawing(ax) as axes:
+        dots = {"linestyle": "", "marker": ".", "markersize": 2.5, "alpha": 0.5, "rasterized": True}
+        axes.plot(unit.real, unit.imag, **dots | line)
+        axes.set(xlabel="I, at unit power", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
+        axes.grid(True)
+    return axes
+
+
+def draw_spectra(found: Directions, ax: "Axes | None", look: float | None = None) -> "Axes":
+    with drawing(ax) as axes:
+        for name, spectrum in found.spectra.items():
+            axes.plot(found.azimuths.numpy(), _decibels(spectrum / spectrum.max()), linewidth=1.2, label=name)
+        _against_azimuth(axes, "Spatial spectrum", "dB from the peak", found.view, found.elevation)
+        _mark(axes, found, look)
+    return axes
+
+
+def draw_pattern(outcome: Outcome, ax: "Axes | None") -> "Axes":
+    if (array := outcome.array) is None:
+        raise ValueError("a beam pattern needs the array, but the signal was extracted by a steering vector")
+    example, elevation = outcome.example, outcome.elevation
+    with drawing(ax) as axes:
+        for w, label, color in (
+            (matched(example.a), "delay-and-sum", "0.65"),
+            (example.w, f"at snapshot {example.start:,}", "C3"),
+        ):
+            plot_beam_pattern(w, array, elevation=elevation, ax=axes, color=color, label=label)
+        _mark(axes, outcome.directions, outcome.azimuth)
+    return axes
+
+
+def draw_history(found: Directions | None, outcome: Outcome | None, ax: "Axes | None") -> "Axes":
+    """Capon's spectrum against time, under the track of the source that was extracted."""
+    timed = found if outcome is None else outcome
+    assert timed is not None
+    rate = timed.sample_rate or 1
+    with drawing(ax) as axes:
+        if found is not None and (picture := found.history()) is not None:
+            view, image = found.view, _decibels(picture / picture.max()).T
+            extent = (0, found.snapshots / rate, view.first, view.first + view.span)
+            lowest = min(float(np.percentile(image[image > -80], 10)), -10)
+            shown = axes.imshow(
+                image, "Greys", aspect="auto", origin="lower", extent=extent, vmin=lowest, vmax=0
+            )
+            axes.figure.colorbar(shown, ax=axes, label="dB from the peak", pad=0.01, fraction=0.03)
+        if outcome is not None and outcome.azimuth is not None:
+            track = outcome.track
+            times, azimuths = (track.start + track.stop) / 2 / rate, track.azimuth
+            if found is not None:
+                azimuths = found.view.inside(torch.from_numpy(azimuths)).numpy()
+            axes.plot(times, azimuths, ":", color="C0", linewidth=1, label="beam")
+            on = track.presence > 0
+            axes.plot(times[on], azimuths[on], ".", color="C3", markersize=4, label="source present")
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", borderaxespad=0)
+        axes.set(title="Azimuth against time", ylabel="azimuth (degrees)", xlim=(0, timed.snapshots / rate))
+        axes.set_xlabel(_time_label(timed.sample_rate))
+    return axes
+
+
+def draw_presence(outcome: Outcome, ax: "Axes") -> "Axes":
+    """The estimated SINR against time, over the share of each stretch in which the source is on."""
+    track, rate = outcome.track, outcome.sample_rate or 1
+    edges = np.append(track.start, track.stop[-1]) / rate
+    with drawing(ax) as axes:
+        shade = {"fill": True, "color": "C3", "alpha": 0.15, "transform": axes.get_xaxis_transform()}
+        axes.stairs(track.presence, edges, label="presence, 0 to 100%", **shade)
+        axes.plot((edges[1:] + edges[:-1]) / 2, track.sinr_db, ".", color="C3", markersize=4, label="SINR")
+        known = track.sinr_db[np.isfinite(track.sinr_db)]
+        axes.set(ylim=(known.min(initial=0), known.max(initial=0) + 5), xlim=(0, edges[-1]))
+        axes.set(xlabel=_time_label(outcome.sample_rate), ylabel="SINR (dB)")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", borderaxespad=0)
+    return axes
+
+
+def _time_label(sample_rate: float | None) -> str:
+    return "time (s)" if sample_rate else "snapshot"
+
+
+def _decibels(ratio: Tensor) -> np.ndarray:
+    return 10 * ratio.clamp(min=1e-8).log10().numpy()
+
+
+def _against_azimuth(axes: "Axes", title: str, unit: str, view: View, elevation: float) -> None:
+    cut = f" at elevation {elevation:.3g}°" if elevation or view.has_height else ""
+    axes.set(
+        title=title + cut, xlabel="azimuth (degrees)", ylabel=unit, xlim=(view.first, view.first + view.span)
+    )
+    axes.grid(True)
+
+
+def _mark(axes: "Axes", found: Directions | None, look: float | None) -> None:
+    """Mark the sources and the look direction, and list all that is drawn."""
+    for index, source in enumerate(found or []):
+        axes.axvline(source.azimuth, color="0.4", ls=":", lw=1, label=None if index else "found")
+    if found is not None and look is not None:
+        axes.axvline(float(found.view.inside(torch.tensor(look))), color="black", lw=1, label="look")
+    axes.legend(**_BELOW)
