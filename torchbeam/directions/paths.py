@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
 from .results import Direction
 from .scan import Peak
@@ -11,8 +12,9 @@ from .survey import State
 from .view import View, matches
 
 # Squared correlations of steering vectors: a peak continues a path that it matches by more than the first,
-# and a path whose ends match by less than the second has moved.
-LINKED, MOVED = 0.75, 0.6
+# or by the second if the source has been drifting and may have gone on in a pause. A path whose ends match by
+# less than the third has moved.
+LINKED, REJOINED, MOVED = 0.75, 0.4, 0.6
 # A peak with less of its steering vector in the sources' subspace may be a sidelobe of another.
 CONVINCING = 0.8
 
@@ -33,14 +35,8 @@ def link(states: list[State], peaks: list[list[Peak]]) -> list[Path]:
         owners: dict[int, int] = {}
         if paths and found:
             vectors = torch.stack([peak.vector for peak in found])
-            alike = torch.stack(
-                [
-                    matches(vectors, torch.stack([each.peak.vector for each in path])).amax(1)
-                    for path in paths
-                ],
-                1,
-            )
-            while alike.max() > LINKED:
+            alike = torch.stack([_claim(path, vectors) for path in paths], 1)
+            while alike.max() > 0:
                 peak, path = divmod(int(alike.argmax()), len(paths))
                 owners[peak] = path
                 alike[peak], alike[:, path] = 0, 0
@@ -79,10 +75,18 @@ def describe(path: Path, view: View, snapshots: int) -> Direction:
     )
 
 
+def _claim(path: Path, vectors: Tensor) -> Tensor:
+    """How well each of ``vectors`` matches the path, or 0 if not well enough to continue it."""
+    own = torch.stack([each.peak.vector for each in path])
+    alike = matches(vectors, own)
+    drifting = matches(own[:1], own[-1:])[0] < LINKED
+    return alike.amax(1) * ((alike.amax(1) > LINKED) | (drifting & (alike[:, -1] > REJOINED)))
+
+
 def _is_source(path: Path, snapshots: int) -> bool:
     lasting = 2 * sum(each.state.snapshots for each in path) > snapshots
     return lasting or any(each.strongest or each.peak.share > CONVINCING for each in path)
 
 
-def _decibels(power: torch.Tensor) -> float:
+def _decibels(power: Tensor) -> float:
     return 10 * math.log10(power)

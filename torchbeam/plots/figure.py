@@ -41,10 +41,11 @@ def draw_overview(found: Directions | None, outcome: Outcome | None, figure: "Fi
         figure = pyplot.figure(figsize=_size(found, outcome), layout="constrained")
     with rc_context(FIGURE):
         names = _rows(found, outcome)
-        grid = figure.add_gridspec(len(names), 1, height_ratios=[_HEIGHTS[name] for name in names])
+        grid = figure.add_gridspec(len(names), 6, height_ratios=[_HEIGHTS[name] for name in names])
 
         def row(name: str, count: int = 1) -> "list[Axes]":
-            return [figure.add_subplot(cell) for cell in grid[names.index(name)].subgridspec(1, count)]
+            index, width = names.index(name), 6 // count
+            return [figure.add_subplot(grid[index, left : left + width]) for left in range(0, 6, width)]
 
         if found is not None:
             spectra, *pattern = row("spectra", 1 if outcome is None else 2)

@@ -145,7 +145,7 @@ def draw_history(found: Directions | None, outcome: Outcome | None, ax: "Axes | 
             shown = axes.imshow(
                 image, "Greys", aspect="auto", origin="lower", extent=extent, vmin=lowest, vmax=0
             )
-            axes.figure.colorbar(shown, ax=axes, label="dB from the peak", pad=0.01, fraction=0.03)
+            axes.figure.colorbar(shown, axes.inset_axes((1.01, 0, 0.015, 1)), label="dB from the peak")
         if outcome is not None and outcome.azimuth is not None:
             track = outcome.track
             times, azimuths = (track.start + track.stop) / 2 / rate, track.azimuth

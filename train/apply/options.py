@@ -16,6 +16,7 @@ STANDARD_STREAM = Path("-")
 SPEED_OF_LIGHT = 299_792_458.0
 
 EXAMPLES = """examples:
+  torchbeam apply --example capture.mat                          simulate a recording to try
   torchbeam apply capture.mat                                    list the directions found
   torchbeam apply capture.mat --azimuth 20 --output out.npy      extract the signal from 20 degrees
   torchbeam apply capture.ci16 --channels 4 --azimuth -25 --output out.sigmf --figure out.png
@@ -59,6 +60,7 @@ def parser() -> argparse.ArgumentParser:
         help=".npy, .npz, .mat, HDF5, SigMF, WAV, raw IQ or CSV; or one file a channel, in the sensors' "
         "order; or - for raw IQ on standard input",
     )
+    result.add_argument("--example", action="store_true", help="first simulate FILE, to try the command on")
     for add_flags in (_beam, _outputs, _array, _reading):
         add_flags(result)
     return result

@@ -17,6 +17,7 @@ from torchbeam.recordings.recording import Recording
 
 from ..terminal import progress_bar
 from .destinations import Destinations
+from .example import write_example
 from .geometry import Geometry, check_units
 from .inputs import Reading
 from .methods import Choice, choose_device
@@ -40,6 +41,8 @@ def run(options: Namespace, stdout: TextIO) -> None:
     if options.output == STANDARD_STREAM and stdout.isatty():
         raise ValueError("--output - writes binary samples, but standard output is a terminal; pipe it on")
     device, name = choose_device(options.device), options.files[0]
+    if options.example:
+        write_example(options.files)
 
     with pick(Reading, options).open(options.files, real=False) as stored:
         recording = stored if isinstance(stored, Recording) else None
