@@ -14,6 +14,16 @@ def response(positions, azimuth, elevation=0):
     return np.exp(2j * np.pi * positions @ direction)
 
 
+def line(sensors, spacing=0.5):
+    return np.arange(sensors)[:, None] * np.array([0, spacing, 0])
+
+
+def gaussian(*shape, seed=0):
+    """Circular, of unit power, in single precision."""
+    parts = np.random.default_rng(seed).standard_normal((*shape, 2), dtype=np.float32)
+    return parts.view(np.complex64)[..., 0] * 0.5**0.5
+
+
 def receive(sources=SOURCES, positions=LINE, snapshots=800, noise=0.1, errors=0.0, seed=0):
     """Snapshots of QPSK ``sources``, {azimuth or (azimuth, elevation): dB}, and the first one's signal."""
     rng = np.random.default_rng(seed)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.apply.signals import receive, sinr
+from tests.apply.signals import listed, receive, sinr
 
 
 @pytest.mark.parametrize("method", ["ccm-avf", "smi"])
@@ -127,3 +127,20 @@ def test_nor_is_the_other_half_of_a_pair(apply, capture):
 
 def test_a_files_name_cannot_steer_the_terminal(apply):
     assert "a\\x1b[2J\\n.npy: No such file" in refusal(apply, Path("a\x1b[2J\n.npy"))
+
+
+def test_nan_far_into_a_recording_leaves_the_old_output(apply):
+    x, _ = receive(snapshots=40_000)
+    x[39_900, 5] = np.nan
+    np.save("a.npy", x)
+    Path("out.npy").write_text("old")
+    assert "snapshot 39900 of channel 5" in refusal(apply, "a.npy --azimuth 20 -o out.npy")
+
+
+def test_a_channel_that_dies_partway_adds_no_source(extract):
+    x, signal = receive(snapshots=4096)
+    x[2048:, 3] = 0
+    y, result = extract(x, "--block 400")
+    assert sorted(listed(result.out)) == pytest.approx([-35, 20, 50], abs=0.3)
+    assert "dead for part of the recording" in result.err
+    assert sinr(y[2500:], signal[2500:]) > 17

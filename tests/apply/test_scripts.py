@@ -1,28 +1,12 @@
 import runpy
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tests.apply.signals import listed, sinr
+from tests.apply.signals import sinr
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-
-
-def test_the_example_recording_comes_out_clean(apply, monkeypatch):
-    script = runpy.run_path(str(SCRIPTS / "example_recording.py"))
-    monkeypatch.setattr(sys, "argv", ["example_recording.py"])
-    script["main"]()
-    result = apply("capture.mat --azimuth 20 --output out.npy")
-    assert sorted(listed(result.out)) == pytest.approx([-35, 20, 50], abs=1)
-    assert sinr(np.load("out.npy"), script["SCENE"].draw(1, 20_000).signal[0].numpy()) > 17
-    assert result.err == ""
-
-    Path("capture.mat").write_text("mine")
-    with pytest.raises(SystemExit):
-        script["main"]()
-    assert Path("capture.mat").read_text() == "mine"
 
 
 @pytest.mark.parametrize("name", ["npy", "raw", "sigmf"])

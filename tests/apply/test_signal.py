@@ -13,10 +13,11 @@ import torch
 from numpy.testing import assert_allclose
 
 import torchbeam as tb
-from tests.apply.signals import LINE, receive, response, sinr
+from tests.apply.signals import LINE, listed, receive, response, sinr
 from torchbeam.beamformers.catalogue import names
 from torchbeam.beamformers.modulus import wanted_power
 from torchbeam.extraction.extractor import METHOD
+from torchbeam.train.apply import example
 
 
 @pytest.mark.parametrize("method", names())
@@ -189,3 +190,33 @@ def test_help_does_not_wait_for_torch():
     result = subprocess.run([*command, "apply", "--help"], capture_output=True, text=True, check=True)
     assert "--azimuth" in result.stdout
     assert not re.search(r"\| +torch$", result.stderr, re.MULTILINE)
+
+
+def test_the_example_comes_out_clean_and_replaces_nothing(apply):
+    assert sorted(listed(apply("--example capture.mat").out)) == pytest.approx([-35, 20, 50], abs=1)
+    result = apply("capture.mat --azimuth 20 --output out.npy")
+    assert sinr(np.load("out.npy"), example.SCENE.draw(1, example.SNAPSHOTS).signal[0].numpy()) > 17
+    assert result.err == ""
+    Path("capture.mat").write_text("mine")
+    assert "would overwrite" in apply("--example capture.mat", status=1).err
+    assert Path("capture.mat").read_text() == "mine"
+
+
+def test_all_writes_each_source_to_a_file_of_its_own(apply):
+    (first, weak), (second, strong) = receive({20: 0}), receive({-35: 6}, seed=1)
+    np.save("a.npy", first + second)
+    apply("a.npy --all -o out.npy --weights w.npy")
+    assert sorted(map(str, Path().iterdir())) == ["a.npy", "out-1.npy", "out-2.npy", "w-1.npy", "w-2.npy"]
+    assert sinr(np.load("out-1.npy"), strong) > 20
+    assert sinr(np.load("out-2.npy"), weak) > 14
+    assert "is an input" in apply(Path("a.npy").rename("b-2.npy"), "--all -o b.npy", status=1).err
+    assert not Path("b-1.npy").exists()
+
+
+@pytest.mark.parametrize(("flag", "whereabouts"), [("", "moving from"), ("--hold-azimuth", "at 10.0°")])
+def test_the_report_follows_the_source_unless_held(flag, whereabouts, apply):
+    _, signal = receive(snapshots=16_000)
+    path = np.exp(1j * np.pi * np.sin(np.radians(np.linspace(10, 18, 16_000)))[:, None] * np.arange(8))
+    np.save("a.npy", receive({-35: 10}, snapshots=16_000, seed=1)[0] + signal[:, None] * path)
+    result = apply("a.npy --azimuth 10 --block 1024", flag)
+    assert whereabouts in next(line for line in result.out.splitlines() if line.startswith("source"))
