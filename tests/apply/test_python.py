@@ -87,10 +87,11 @@ def test_advice_names_arguments_in_python_and_flags_in_the_command(apply):
         (lambda x: tb.find_directions(x, tb.ULA(7)), "7 sensors"),
         (lambda x: tb.find_directions(x[None]), "one recording"),
         (lambda x: tb.find_directions(x[:, :1]), "two"),
+        (lambda x: tb.find_directions(x[:1], ARRAY), "one snapshot"),
         (lambda x: tb.find_directions(x.T @ x.conj()), "covariance matrix"),
         (lambda x: tb.find_directions(tb.Covariance(x.T @ x.conj())), "spectra take one"),
         (lambda x: tb.find_directions(x * np.nan), "NaN"),
-        (lambda x: tb.find_directions(x.real), "wideband=True"),
+        (lambda x: tb.find_directions(x.real), "complex"),
         (lambda x: tb.find_directions("a.npy"), "read_recording"),
         (lambda x: tb.find_directions(x, 8), "such as torchbeam.ULA"),
         (lambda x: tb.find_directions(x, tb.MeasuredArray(x[0])), "several azimuths"),
@@ -131,7 +132,7 @@ def test_plots_draw_the_numbers_on_the_axes_given(capture):
     assert tb.plot_spectra(x, ARRAY, ax=spectra) is spectra
     azimuths, drawn = spectra.lines[0].get_data()
     bartlett = tb.bartlett_spectrum(x, ARRAY.steering(azimuths))
-    assert_allclose(drawn, 10 * np.log10(bartlett / bartlett.max()), atol=1e-6)
+    assert_allclose(drawn, 10 * (bartlett / bartlett.max()).log10(), atol=1e-6)
 
     w = response(LINE, 20) / 8
     assert tb.plot_beam_pattern(w, ARRAY, ax=pattern, label="mine") is pattern

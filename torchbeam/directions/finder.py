@@ -70,7 +70,7 @@ def search(
     if crowded > LASTING * np.sort(times)[-4:].sum():
         doubts.append(
             f"there may be too many sources: {len(channels)} sensors can locate at most {len(channels) - 1}, "
-            "and what is left does not look like noise alone, so sources may be missing or misplaced"
+            "and the rest does not look like noise alone; some may be misplaced, missing or too weak to place"
         )
     elif misfit > _allowed_misfit(len(channels)):
         doubts.append(

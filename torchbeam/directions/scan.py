@@ -109,6 +109,8 @@ class Scan:
         full = self.sources == sensors - 1
         if contrast < 10 and (full or self._count(WHITE_MARGIN) > self.sources):
             return True
+        if not self.sources and self._coherence() > max(0.05, 5 / self.snapshots**0.5):
+            return True
         z = (x[:, self._live] / self._scales) @ self._vectors.conj()
         # Far enough down, a steady floor is a converter's rounding.
         if contrast < 1000 and _is_steady(z[:, self.sources :]):
@@ -131,6 +133,11 @@ class Scan:
 
     def _count(self, margin: float) -> int:
         return int(count_sources(self._values, self.snapshots, margin))
+
+    def _coherence(self) -> float:
+        """The highest correlation coefficient of two channels."""
+        scales = self._matrix.diagonal().real.sqrt()
+        return float((self._matrix.abs() / (scales[:, None] * scales)).fill_diagonal_(0).max())
 
     def _even_out(self) -> None:
         """Scale the channels to one noise level, if fewer sources then explain the data.

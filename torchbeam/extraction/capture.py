@@ -56,6 +56,8 @@ def prepare(
     if array is None:
         return Capture(source, None, channels, sensors, None)
     array, seen = array.subset(channels), known(source)
+    if array.coverage and array.coverage[0] == array.coverage[1]:
+        return Capture(source, array, channels, sensors, None)
     directions = search(seen.read, seen.snapshots, level, View(array, elevation), channels, seen.sample_rate)
     for doubt in directions.warnings:
         warnings.warn(doubt, stacklevel=3)

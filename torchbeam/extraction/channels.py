@@ -10,6 +10,7 @@ from ..linalg import abs2, covariance
 
 DEAD_DB = 30
 CLIPPED_SHARE = 1e-3
+_FEWEST = 8  # In fewer snapshots a channel may be weak by chance.
 
 
 def usable_channels(x: Tensor) -> list[int]:
@@ -18,6 +19,11 @@ def usable_channels(x: Tensor) -> list[int]:
     Dead and duplicated channels are left out. With either, weights exist that meet wᴴa = 1 and have no output
     at all, and an adaptive beamformer would find them.
     """
+    if len(x) == 1:
+        raise ValueError(
+            f"the recording is one snapshot of {x.shape[1]} sensors, which is too short to tell a source from "
+            "the noise or to adapt on; torchbeam.bartlett_spectrum can scan it"
+        )
     if not (x != x[0]).any():
         raise ValueError("the recording holds no signal: every channel is constant")
     real, x = not x.is_complex(), x.to(torch.complex128)
@@ -49,7 +55,7 @@ def _dead(x: Tensor) -> list[int]:
     varying = (x != x[0]).any(0)
     power = abs2(x - x.mean(0)).mean(0)
     weak = power < power[varying].median() * 10 ** (-DEAD_DB / 10)
-    return (weak | ~varying).nonzero()[:, 0].tolist()
+    return ((weak & (len(x) >= _FEWEST)) | ~varying).nonzero()[:, 0].tolist()
 
 
 def _copies(x: Tensor) -> dict[int, int]:
