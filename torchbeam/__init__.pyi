@@ -24,10 +24,15 @@ from .beamformers.robust.self_calibration import SelfCalibration as SelfCalibrat
 from .beamformers.robust.shrinkage import ShrinkageSMI as ShrinkageSMI
 from .comparison.traffic import compare_traffic as compare_traffic
 from .covariances import Covariance as Covariance
+from .directions.results import Direction as Direction
+from .directions.results import Directions as Directions
 from .directions.spectra import bartlett_spectrum as bartlett_spectrum
 from .directions.spectra import capon_spectrum as capon_spectrum
 from .directions.spectra import music_spectrum as music_spectrum
 from .extraction.extractor import Extractor as Extractor
+from .extraction.interface import extract as extract
+from .extraction.interface import find_directions as find_directions
+from .extraction.signal import Signal as Signal
 from .kernels.dispatch import fast_path as fast_path
 from .metrics import apply_weights as apply_weights
 from .metrics import beam_pattern as beam_pattern
@@ -35,6 +40,9 @@ from .metrics import constant_modulus_cost as constant_modulus_cost
 from .metrics import optimal_sinr as optimal_sinr
 from .metrics import output_sinr as output_sinr
 from .metrics import white_noise_gain as white_noise_gain
+from .plots.signals import plot_beam_pattern as plot_beam_pattern
+from .plots.signals import plot_constellation as plot_constellation
+from .plots.signals import plot_spectra as plot_spectra
 from .recordings.reader import read_recording as read_recording
 from .recordings.recording import Recording as Recording
 from .simulation.scene import Scene as Scene
