@@ -7,11 +7,11 @@ from omegaconf import OmegaConf
 
 import torchbeam as tb
 from tests.support import assert_distortionless
+from torchbeam.comparison.planning import make_plan
+from torchbeam.comparison.tuned import read_tuned
 from torchbeam.simulation.scene import NAMED
 from torchbeam.train import config
-from torchbeam.train.evaluation.plan import make_plan
 from torchbeam.train.evaluation.settings import Evaluation, Search
-from torchbeam.train.evaluation.tuned import read_tuned
 
 EVALUATIONS = [name for name in config.names("experiment") if name.startswith(("paper", "leaderboard"))]
 TRAININGS = [

@@ -7,9 +7,9 @@ import torch
 from torch.profiler import ProfilerActivity, profile
 
 import torchbeam as tb
+from torchbeam.comparison.memory import batch_size, bytes_per_trial
 from torchbeam.comparison.scoring import Job, Scorer
 from torchbeam.train.config import load_beamformer
-from torchbeam.train.evaluation.memory import batch_size, bytes_per_trial
 
 CPU = torch.device("cpu")
 JOB = Job(tb.Scene(), "smi", tb.SMI(), (500,))

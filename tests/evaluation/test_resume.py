@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import torchbeam as tb
 from tests.support import needs_cuda
+from torchbeam.comparison.runner import split
 from torchbeam.comparison.state import State
-from torchbeam.train.evaluation.runner import split
 
 
 def contents(folder):

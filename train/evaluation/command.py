@@ -6,7 +6,9 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig
 
 from torchbeam.comparison.identity import identify
+from torchbeam.comparison.planning import make_plan
 from torchbeam.comparison.points import Plan
+from torchbeam.comparison.runner import run_trials, schedule
 from torchbeam.comparison.scoring import Scorer
 from torchbeam.comparison.shards import choose_device, join
 from torchbeam.comparison.state import State
@@ -14,8 +16,6 @@ from torchbeam.comparison.state import State
 from ..config import run
 from ..output import output_folder, refuse_foreign, write_config
 from ..terminal import INTERRUPTED, say, shell_command
-from .plan import make_plan
-from .runner import run_trials, schedule
 from .settings import Evaluation
 
 _WRITTEN = ("config.yaml", "results.csv", "results.md", "sinr.npy", "figures", "tensorboard")

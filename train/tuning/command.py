@@ -7,14 +7,14 @@ import torch
 from omegaconf import DictConfig
 
 import torchbeam as tb
+from torchbeam.comparison.search import Winner, candidates, search
 from torchbeam.comparison.shards import choose_device
+from torchbeam.comparison.tuned import read_tuned, write_tuned
 
 from ..config import label, load_scene, run
 from ..evaluation.settings import Search
-from ..evaluation.tuned import read_tuned, write_tuned
 from ..output import output_folder, write_config
 from ..terminal import INTERRUPTED, progress_bar, say, shell_command, short
-from .search import Winner, candidates, search
 
 
 def main() -> None:

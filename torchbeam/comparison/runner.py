@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from torchbeam.comparison.points import Plan
-from torchbeam.comparison.scoring import Scorer
-from torchbeam.comparison.shards import Shard
-from torchbeam.comparison.state import Piece, State, Task
-
-from ..terminal import progress_bar, say
+from ..train.evaluation.settings import Evaluation
+from ..train.terminal import progress_bar, say
 from .memory import batch_size
-from .settings import Evaluation
+from .points import Plan
+from .scoring import Scorer
+from .shards import Shard
+from .state import Piece, State, Task
 
 
 def schedule(options: Evaluation, plan: Plan, scorer: Scorer, state: State, shard: Shard) -> list[Task]:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import torch
 
-from torchbeam.comparison.scoring import Job
-
-from .settings import Simulation
+from ..train.evaluation.settings import Simulation
+from .scoring import Job
 
 _GB = 1e9
 # A larger batch is no faster on a CPU, and a smaller one loses less when the run is interrupted.

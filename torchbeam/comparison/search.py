@@ -10,12 +10,12 @@ import torch
 from torch import nn
 
 import torchbeam as tb
-from torchbeam.comparison.scoring import Job, Scorer, score
 
-from ..config import expand, load_beamformer
-from ..evaluation.memory import batch_size
-from ..evaluation.runner import split
-from ..evaluation.settings import Search
+from ..train.config import expand, load_beamformer
+from ..train.evaluation.settings import Search
+from .memory import batch_size
+from .runner import split
+from .scoring import Job, Scorer, score
 
 Grid = dict[str, list[Any]]
 Candidates = dict[nn.Module, dict[str, Any]]

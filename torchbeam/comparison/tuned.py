@@ -9,7 +9,7 @@ import yaml
 from torchbeam.files import check_version, write_text
 from torchbeam.text import file_name
 
-from ..config import names
+from ..train.config import names
 
 FORMAT_VERSION = 1
 

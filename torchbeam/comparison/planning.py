@@ -11,11 +11,11 @@ from hydra.utils import get_object
 from torch import nn
 
 import torchbeam as tb
-from torchbeam.comparison.points import OPTIMUM, REFERENCES, Plan, Point
-from torchbeam.comparison.scoring import Job
 
-from ..config import Spec, expand, label, load_beamformer, load_scene, origin
-from .settings import Evaluation
+from ..train.config import Spec, expand, label, load_beamformer, load_scene, origin
+from ..train.evaluation.settings import Evaluation
+from .points import OPTIMUM, REFERENCES, Plan, Point
+from .scoring import Job
 from .tuned import Tuned, nearest, read_tuned
 
 # Up to this many snapshot counts, each is a call of its own and is timed. More make a learning curve.
