@@ -22,6 +22,8 @@ from .beamformers.robust.reconstruction import CovarianceReconstruction as Covar
 from .beamformers.robust.robust_capon import RobustCapon as RobustCapon
 from .beamformers.robust.self_calibration import SelfCalibration as SelfCalibration
 from .beamformers.robust.shrinkage import ShrinkageSMI as ShrinkageSMI
+from .comparison.compare import compare as compare
+from .comparison.outcome import Comparison as Comparison
 from .comparison.traffic import compare_traffic as compare_traffic
 from .covariances import Covariance as Covariance
 from .directions.results import Direction as Direction

@@ -2,7 +2,7 @@
 
 import pkgutil
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -61,15 +61,28 @@ def build(name: str, array: Array | None = None, **settings: Any) -> nn.Module:
         settings: Arguments of its constructor, which replace those of the name.
     """
     config = describe(name) | settings
-    if config.get("array") == PRESUMED:
-        if array is None:
-            raise ValueError(f"method {name!r} needs the array's geometry; pass array")
-        config["array"] = array
-    return pkgutil.resolve_name(config.pop("_target_"))(*config.pop("_args_", ()), **config)
+    if array is None and config.get("array") == PRESUMED:
+        raise ValueError(f"method {name!r} needs the array's geometry; pass array")
+    return instantiate(config, array)
+
+
+def instantiate(config: Mapping[str, Any], array: Array | None) -> nn.Module:
+    """The module that a config describes. Its ``_target_`` is a callable or the dotted name of one."""
+    arguments = dict(config) | ({"array": array} if config.get("array") == PRESUMED else {})
+    target, positional = arguments.pop("_target_"), arguments.pop("_args_", ())
+    model = (pkgutil.resolve_name(target) if isinstance(target, str) else target)(*positional, **arguments)
+    if not isinstance(model, nn.Module):
+        raise TypeError(f"a method must be a torch.nn.Module, found {type(model).__name__}")
+    return model
+
+
+def packaged_configs() -> Path:
+    """The folder ``conf``."""
+    return Path(str(files("torchbeam.conf")))
 
 
 def _folder() -> Path:
-    return Path(str(files("torchbeam.conf"))) / "beamformer"
+    return packaged_configs() / "beamformer"
 
 
 def _letters(name: str) -> str:

@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import asdict, dataclass
 
 import torch
 from torch import nn
@@ -11,11 +10,11 @@ from torch import nn
 from ..arrays import Array
 from ..simulation.scene import Scene
 from .points import OPTIMUM, Plan, Point
+from .scenes import changes
 
-# What format 1 digested. It knew no other fields of a scene, and no other reference rows.
-_FORMAT_1_REFERENCES = (OPTIMUM, "delay-and-sum")
+# What format 1 digested. It knew no other fields of a scene, and no oracle but the optimum.
 _FORMAT_1_FIELDS = (
-    *("azimuth", "elevation", "snr_db", "modulation", "interferers", "interferer_offset"),
+    *("array", "azimuth", "elevation", "snr_db", "modulation", "interferers", "interferer_offset"),
     *("interferer_azimuths", "interferer_elevation", "interferer_db", "interferer_gains_db"),
     *("interferer_modulation", "late_interferers", "onset", "pointing_error", "gain_error", "phase_error"),
     *("position_error", "wavefront_error", "scatterers", "scatter_spread", "scatter_db", "noise_spread_db"),
@@ -50,9 +49,7 @@ def identify(plan: Plan, seed: int, device: torch.device) -> Identity:
         for point, job in plan.points.items()
     }
     old = {
-        point: job
-        for point, job in plan.points.items()
-        if job.model is not None or point.method in _FORMAT_1_REFERENCES
+        point: job for point, job in plan.points.items() if job.model is not None or point.method == OPTIMUM
     }
     draws = {"seed": seed, "device": device.type}
     format_1 = {
@@ -64,40 +61,28 @@ def identify(plan: Plan, seed: int, device: torch.device) -> Identity:
     return Identity(draws | longest, rows, draws | format_1, list(map(_name, old)))
 
 
-def changes(scene: Scene, base: Scene) -> dict[str, Any]:
-    """The fields in which ``scene`` differs from ``base``."""
-    values = {field.name: getattr(scene, field.name) for field in fields(scene) if field.compare}
-    return {name: value for name, value in values.items() if value != getattr(base, name, None)}
-
-
 def _name(point: Point) -> str:
     return _digest({name: _plain(value) for name, value in asdict(point).items()})[:16]
 
 
 def _scene(scene: Scene) -> object:
-    """Fields at their defaults are left out. A few drawn responses stand for what is not plain data."""
-    sample = scene.draw(4, 1, dtype=torch.complex128)
-    responses = torch.view_as_real(torch.cat([sample.a.flatten(), sample.responses.flatten()]).resolve_conj())
-    described = {name: _plain(value) for name, value in changes(scene, Scene()).items() if name != "array"}
-    return described, _plain(scene.array), (responses * 1e4).round().long().tolist()
+    """Fields at their defaults are left out, so that a release may add some."""
+    return {name: _plain(value) for name, value in changes(scene, Scene()).items()}
 
 
 def _format_1_scene(scene: Scene) -> object:
-    old = {name: getattr(scene, name) for name in _FORMAT_1_FIELDS}
-    if _scene(scene) != _scene(Scene(array=Array(scene.array.positions), **old)):
+    if not scene.array.is_ideal or changes(scene, Scene()).keys() - set(_FORMAT_1_FIELDS):
         return "beyond format 1"
-    return old | {"array": scene.array.positions.tolist()}
+    return {name: getattr(scene, name) for name in _FORMAT_1_FIELDS} | {"array": scene.array.describe()}
 
 
 def _plain(value: object) -> object:
     """``value`` for JSON, with 5 the same as 5.0."""
     if isinstance(value, Array):
-        return value.positions.tolist()
+        return value.describe()
     if isinstance(value, tuple):
         return list(map(_plain, value))
-    if isinstance(value, int | float):
-        return float(value)
-    return value if isinstance(value, str | None) else type(value).__name__
+    return float(value) if isinstance(value, int | float) else value
 
 
 def _models(models: list[nn.Module | None]) -> str:

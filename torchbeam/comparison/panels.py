@@ -8,7 +8,12 @@ from .results import Result
 _AXES = {
     "snapshots": "Snapshots",
     "iterations": "Iterations (or rank)",
+    "sensors": "Sensors",
+    "interferers": "Interferers",
     "snr_db": "SNR (dB)",
+    "inr_db": "INR of each interferer (dB)",
+    "interferer_db": "Each interferer over the wanted source (dB)",
+    "phase_error": "Phase error (degrees)",
     "pointing_error": "Pointing error (degrees)",
 }
 
@@ -22,8 +27,14 @@ class Panel:
     curves: dict[str, list[Result]] = field(default_factory=dict)
 
     @property
-    def values(self) -> list[float]:
+    def values(self) -> list[float | str]:
         return [result.value for result in self._first]
+
+    @property
+    def numbers(self) -> list[float] | None:
+        """The values, unless some are text."""
+        numbers = [value for value in self.values if not isinstance(value, str)]
+        return numbers if len(numbers) == len(self.values) else None
 
     @property
     def axis(self) -> str:
@@ -43,6 +54,11 @@ class Panel:
     @property
     def _first(self) -> list[Result]:
         return next(iter(self.curves.values()))
+
+
+def value_text(value: float | str) -> str:
+    """A swept value, for a column or a tick."""
+    return value if isinstance(value, str) else f"{value:g}"
 
 
 def by_sweep(results: Iterable[Result]) -> dict[str, list[Panel]]:

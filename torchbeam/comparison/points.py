@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from .scoring import Job
+from torch import nn
 
-OPTIMUM = "optimum"
-REFERENCES = (OPTIMUM, "delay-and-sum")
+from ..simulation.scene import Scene
+
+OPTIMUM, LEAST_SQUARES, DELAY_AND_SUM = "optimum", "least-squares", "delay-and-sum"
+ORACLES = (OPTIMUM, LEAST_SQUARES)  # They are told the truth, so they do not compete.
+REFERENCES = (*ORACLES, DELAY_AND_SUM)
 
 
 @dataclass(frozen=True)
@@ -13,28 +16,38 @@ class Point:
     """One method in one condition: a row of the results.
 
     Attributes:
-        sweep: What varies along this point's curve: ``snapshots``, ``iterations`` or a field of the scene.
-        value: Its value here.
+        sweep: What varies along this point's curve: ``snapshots``, or a key of the comparison's sweeps.
+        value: Its value here, as text if it is not a number.
         settings: The arguments that the method was built with, as JSON.
     """
 
     scene: str
     method: str
     sweep: str
-    value: float
+    value: float | str
     snapshots: int
     settings: str
 
 
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One call per batch: a model on a scene at ascending counts of snapshots. An oracle has no model."""
+
+    scene: Scene
+    method: str
+    model: nn.Module | None
+    counts: tuple[int, ...]
+
+
 @dataclass
 class Plan:
-    """The points of an evaluation, each with the job that measures it. Points that are equal share a job.
+    """The points of a comparison, each with the job that measures it. Points that are equal share a job.
 
-    ``untuned`` holds each scene that was never tuned, with the one whose settings it borrows, if any.
+    ``notes`` says what a reader of the results should know, such as which scenes were never tuned.
     """
 
     points: dict[Point, Job] = field(default_factory=dict)
-    untuned: dict[str, str | None] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def jobs(self) -> list[Job]:

@@ -1,73 +1,64 @@
 """The Monte Carlo loop: share out the trials that are missing, score them, and keep each batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from pathlib import Path
 
-import numpy as np
-
-from ..train.evaluation.settings import Evaluation
-from ..train.terminal import progress_bar, say
-from .memory import batch_size
+from .identity import identify
+from .measuring import Measurer
+from .memory import find_room
+from .pieces import Tally, Task, split
 from .points import Plan
-from .scoring import Scorer
+from .preparation import prepared
+from .sampling import Sampling
 from .shards import Shard
-from .state import Piece, State, Task
+from .state import State
+
+Progress = Callable[[float], None]
 
 
-def schedule(options: Evaluation, plan: Plan, scorer: Scorer, state: State, shard: Shard) -> list[Task]:
-    """The batches that ``state`` lacks, the same in every process. Refuses a run that would not fit."""
-    leads = shard.rank == 0
-    size = batch_size(options, plan.jobs, len(plan.points), scorer.device)
-    identities, sizes, gaps = zip(
-        *shard.gather((state.identity, size, state.missing(options.trials) if leads else ())), strict=True
+def run_trials(plan: Plan, sampling: Sampling, cache: Path | None, shard: Shard, progress: Progress) -> Tally:
+    """Score every point in every trial, or in those that ``cache`` lacks.
+
+    The first process alone uses ``cache`` and calls ``progress``, with the number of trials that are done.
+    """
+    points, leads = len(plan.points), shard.rank == 0
+    room = find_room(plan.jobs, sampling, points)
+    identity = identify(plan, sampling.seed, sampling.device) if cache or shard.count > 1 else None
+    state = State(cache, identity) if cache and identity and leads else None
+    missing = (
+        state.missing(sampling.trials) if state else [Task(range(sampling.trials), tuple(range(points)))]
     )
-    if any(identity != state.identity for identity in identities):
+    identities, rooms, (missing, *_) = zip(*shard.gather((identity, room, missing)), strict=True)
+    if any(other != identity for other in identities):
         raise ValueError(
-            "the processes differ in their configs, model files or kind of device; make them the same"
+            "the processes differ in their methods, scenes or kind of device; make them the same"
         )
-    fresh, partial = gaps[0]
-    batches = split([gap.batch for gap in fresh], min(sizes), shard.count)
-    return [*partial, *(Task(batch, fresh[0].columns) for batch in batches)]
 
+    # A stored batch that only lacks rows stays one task, because it is one file.
+    fresh = [task for task in missing if len(task.columns) == points]
+    tasks = [task for task in missing if len(task.columns) < points]
+    batches = split([task.batch for task in fresh], min(rooms).batch, shard.count)
+    tasks += [Task(batch, fresh[0].columns) for batch in batches]
+    done = float(sampling.trials - sum(map(len, batches)))
 
-def run_trials(
-    batches: list[Task], trials: int, plan: Plan, scorer: Scorer, state: State, shard: Shard
-) -> None:
-    """Score ``batches``, which bring ``state`` up to ``trials`` trials."""
-    leads, done = (
-        shard.rank == 0,
-        trials - sum(len(t.batch) for t in batches if len(t.columns) == len(plan.points)),
-    )
-    if leads and done:
-        say(f"Resuming: {done:,} of {trials:,} trials are done.")
-    if not batches:
-        return
-    with (
-        progress_bar("Trials", trials, done, visible=leads) as bar,
-        scorer.prepared(plan.jobs, trials),
-    ):
-        for start in range(0, len(batches), shard.count):
-            together = batches[start : start + shard.count]
-            share = sum(len(task.batch) for task in together) / len(plan.jobs)
+    def advance(trials: float) -> None:
+        nonlocal done
+        done += trials
+        if leads:
+            progress(min(done, sampling.trials))
+
+    if state:
+        state.begin()
+    advance(0)
+    tally, measurer = Tally(sampling.trials, points), Measurer(plan, sampling, room)
+    with prepared(plan.jobs if tasks else [], sampling):
+        for start in range(0, len(tasks), shard.count):
+            together = tasks[start : start + shard.count]
+            gain = sum(len(task.batch) for task in together if len(task.columns) == points)
             mine = together[shard.rank : shard.rank + 1]
-            pieces = [_measure(plan, scorer, batch, bar, share) for batch in mine]
-            for finished in shard.gather(pieces):
-                for piece in finished if leads else ():
-                    state.save(piece)
-
-
-def split(gaps: Sequence[range], size: int, processes: int = 1) -> list[range]:
-    """Batches of at most ``size`` that cover ``gaps``; smaller if that is needed to give each process one."""
-    size = max(1, min(size, -(-sum(map(len, gaps)) // processes)))
-    return [gap[start : start + size] for gap in gaps for start in range(0, len(gap), size)]
-
-
-def _measure(plan: Plan, scorer: Scorer, task: Task, advance: Callable[[float], None], share: float) -> Piece:
-    scores, everything = {}, list(plan.points.items())
-    plan, batch = Plan(dict(everything[column] for column in task.columns)), task.batch
-    for job, score in scorer.scores(plan.jobs, batch):
-        scores[job] = score
-        advance(share)
-    sinr = [scores[job].sinr[:, job.counts.index(point.snapshots)] for point, job in plan.points.items()]
-    # The points of a learning curve share one call, and have no time of their own.
-    seconds = [scores[job].seconds if len(job.counts) == 1 else 0.0 for job in plan.points.values()]
-    return Piece(batch, np.stack(sinr, 1), np.array(seconds))
+            pieces = [measurer.measure(task, lambda share, gain=gain: advance(share * gain)) for task in mine]
+            for piece in (piece for finished in shard.gather(pieces) for piece in finished if leads):
+                (state.save if state else tally.add)(piece)
+    for piece in state.pieces(sampling.trials) if state else ():
+        tally.add(piece)
+    return shard.gather(tally if leads else None)[0]

@@ -1,103 +1,113 @@
-"""Drawing a batch of trials, and scoring every method on it."""
+"""Running a job on a batch of trials, and scoring its weights against the truth."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-import torchbeam as tb
+from ..beamformers.base import Beamformer
+from ..metrics import optimal_sinr, output_powers, output_sinr
+from ..simulation.scene import Scene
+from ..simulation.trials import Trials
+from .memory import is_exhaustion
+from .points import OPTIMUM, Job
+from .supervised import supervised_weights
 
-from ..beamformers.online import Online
-from ..kernels import dispatch
-
-# Multiply-adds, roughly, from which the fused kernels save more time than their first compilation takes.
-_WORTH_COMPILING = 2e8
+DIVERGENCE = (FloatingPointError, torch.linalg.LinAlgError)
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """One call per batch: a model on a scene at ascending counts of snapshots. The optimum has no model."""
-
-    scene: tb.Scene
-    method: str
-    model: nn.Module | None
-    counts: tuple[int, ...]
+class MethodError(ValueError):
+    """A method raised something other than divergence. The cause holds its traceback."""
 
 
 class Score(NamedTuple):
-    """A job's output SINR in dB, (trials, counts), and the seconds that its model took."""
+    """What a job gave in a batch.
+
+    Attributes:
+        sinr: Output SINR in dB, (trials, counts). It is NaN where the method failed.
+        wrong: Of the same shape: 1 where one interferer makes up most of the output's power, otherwise 0,
+            and -1 for the optimum, whose weights are never formed.
+        seconds: What its model took.
+    """
 
     sinr: np.ndarray
+    wrong: np.ndarray
     seconds: float
 
 
-@dataclass(frozen=True)
-class Scorer:
-    """Scores jobs on the trials that ``seed`` and ``split`` name, each ``snapshots`` long."""
+def score(jobs: Sequence[Job], drawn: Mapping[Scene, Trials], isolate: bool = True) -> list[Score]:
+    """Run ``jobs``, which differ only in their scenes, in one call.
 
-    snapshots: int
-    seed: int
-    split: str
-    device: torch.device
-
-    @contextmanager
-    def prepared(self, jobs: Sequence[Job], trials: int) -> Iterator[None]:
-        """Choose torch or the kernels for the whole run, so that the batch size cannot, and warm them up."""
-        worthwhile = self.device.type == "cpu" and trials * sum(map(_work, jobs)) >= _WORTH_COMPILING
-        with torch.no_grad(), tb.fast_path(worthwhile and dispatch.available()):
-            for model, job in {job.model: job for job in jobs}.items():
-                if model is not None:
-                    model.to(self.device).eval()
-                if isinstance(model, tb.Beamformer):  # Keeps compilation out of the timings.
-                    sample = job.scene.draw(1, min(4, self.snapshots), split=self.split, device=self.device)
-                    with _blaming(job):
-                        model(sample.x, sample.a)
-            yield
-
-    def draw(self, scene: tb.Scene, batch: range) -> tb.Trials:
-        """Those trials of ``scene``."""
-        return scene.draw(
-            len(batch),
-            self.snapshots,
-            seed=self.seed,
-            split=self.split,
-            first=batch.start,
-            device=self.device,
-        )
-
-    def scores(self, jobs: Sequence[Job], batch: range) -> Iterator[tuple[Job, Score]]:
-        """Each job's score. A scene is drawn once, so every method sees the same trials."""
-        for scene in dict.fromkeys(job.scene for job in jobs):
-            trials = self.draw(scene, batch)
-            for job in jobs:
-                if job.scene == scene:
-                    yield job, score(job, trials)
-            del trials  # Before the next are drawn.
-
-
-def score(job: Job, trials: tb.Trials) -> Score:
-    """Run one job. Divergence raises FloatingPointError, and any other failure ValueError."""
+    Args:
+        jobs: An oracle's comes alone.
+        drawn: The trials of each scene.
+        isolate: If the call diverges, find the trials at fault. Otherwise all of them fail.
+    """
+    job, batches = jobs[0], [drawn[each.scene] for each in jobs]
     if job.model is None:
-        return Score(tb.optimal_sinr(trials, job.counts).cpu().numpy(), 0.0)
-    x = trials.x[:, : job.counts[-1]].contiguous()
-    with _blaming(job):
+        return [_oracle(each, trials) for each, trials in zip(jobs, batches, strict=True)]
+    x = _joined([trials.x[:, : job.counts[-1]] for trials in batches])
+    a = _joined([trials.a for trials in batches])
+    with blaming(job):
         start = _clock(x.device)
-        w = _weights(job.model, x, trials.a, job.counts)
-        seconds = _clock(x.device) - start
-        if not w.isfinite().all():
-            raise FloatingPointError("its weights are not finite")
-        sinr = tb.output_sinr(w, trials, job.counts)
-    return Score(sinr.float().cpu().numpy(), seconds)
+        w = _surviving(job.model, x, a, job.counts, isolate)
+        seconds = (_clock(x.device) - start) / len(jobs)
+        shares = zip(w.chunk(len(jobs)), batches, strict=True)
+        return [_judge(share, trials, job.counts, seconds) for share, trials in shares]
+
+
+@contextmanager
+def blaming(job: Job) -> Iterator[None]:
+    """Name the job's method in any error but running out of memory."""
+    try:
+        yield
+    except Exception as error:
+        if is_exhaustion(error):
+            raise
+        raise MethodError(f"method {job.method!r} failed: {type(error).__name__}: {error}") from error
+
+
+def _oracle(job: Job, trials: Trials) -> Score:
+    if job.method == OPTIMUM:
+        sinr = optimal_sinr(trials, job.counts).cpu().numpy()
+        return Score(sinr, np.full(sinr.shape, -1, np.int8), 0.0)
+    return _judge(supervised_weights(trials, job.counts), trials, job.counts, 0.0)
+
+
+def _judge(w: Tensor, trials: Trials, counts: tuple[int, ...], seconds: float) -> Score:
+    """Weights that are not finite, or are all zero, have failed."""
+    usable = w.isfinite().all(-1) & (w != 0).any(-1)
+    w = w.where(usable[..., None], 1)
+    sources, noise = output_powers(w, trials, counts)
+    total = sources.sum(-1, keepdim=True) + noise[..., None]
+    sinr = output_sinr(w, trials, counts).float()
+    usable &= sinr.isfinite()
+    wrong = (2 * sources[..., 1:] > total).any(-1) & usable
+    return Score(sinr.where(usable, torch.nan).cpu().numpy(), wrong.to(torch.int8).cpu().numpy(), seconds)
+
+
+def _surviving(model: nn.Module, x: Tensor, a: Tensor, counts: tuple[int, ...], isolate: bool) -> Tensor:
+    """The weights, with NaN where they diverge. A beamformer refuses a whole batch, so that is bisected."""
+    try:
+        return _weights(model, x, a, counts)
+    except DIVERGENCE:
+        pass
+    if isolate and len(x) > 1:
+        halves = zip(x.chunk(2), a.chunk(2), strict=True)
+        return torch.cat([_surviving(model, *half, counts, isolate) for half in halves])
+    if isolate and (middle := len(counts) // 2):
+        parts = counts[:middle], counts[middle:]
+        return torch.cat([_surviving(model, x, a, part, isolate) for part in parts], 1)
+    return a.new_full((len(a), len(counts), a.shape[-1]), torch.nan)
 
 
 def _weights(model: nn.Module, x: Tensor, a: Tensor, counts: tuple[int, ...]) -> Tensor:
     """Shape (trials, len(counts), sensors). Any module with ``forward(x, a)`` will do."""
-    if isinstance(model, tb.Beamformer):
+    if isinstance(model, Beamformer):
         return model.trajectory(x, a, counts)
     # Copies, in case the module writes to its input: the next method must see the same trials.
     weights = [model(x[:, :count].clone(), a.clone()) for count in counts]
@@ -107,28 +117,11 @@ def _weights(model: nn.Module, x: Tensor, a: Tensor, counts: tuple[int, ...]) ->
     return torch.stack(weights, 1)
 
 
-@contextmanager
-def _blaming(job: Job) -> Iterator[None]:
-    try:
-        yield
-    except torch.OutOfMemoryError as error:
-        raise MemoryError(f"method {job.method!r} ran out of device memory; lower memory_gb") from error
-    except FloatingPointError as error:
-        raise FloatingPointError(f"method {job.method!r} diverged: {error}") from error
-    except Exception as error:
-        raise ValueError(
-            f"method {job.method!r} failed: {type(error).__name__}: {error} (HYDRA_FULL_ERROR=1 shows where)"
-        ) from error
+def _joined(parts: list[Tensor]) -> Tensor:
+    return torch.cat(parts) if len(parts) > 1 else parts[0].contiguous()
 
 
 def _clock(device: torch.device) -> float:
     if device.type == "cuda":
         torch.cuda.synchronize(device)
     return time.perf_counter()
-
-
-def _work(job: Job) -> int:
-    """Per trial. A recursion over snapshots updates a matrix at each; a block method reads each prefix."""
-    sensors = job.scene.array.sensors
-    recursive = isinstance(job.model, Online) and getattr(job.model, "statistics", "recursive") == "recursive"
-    return job.counts[-1] * sensors**2 if recursive else sum(job.counts) * sensors * (job.model is not None)

@@ -2,20 +2,23 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import nn
 
-import torchbeam as tb
-
-from ..train.config import expand, load_beamformer
-from ..train.evaluation.settings import Search
-from .memory import batch_size
-from .runner import split
-from .scoring import Job, Scorer, score
+from ..beamformers.baselines.delay_and_sum import DelayAndSum
+from ..simulation.scene import Scene
+from ..simulation.trials import Trials
+from .memory import find_room
+from .methods import Method
+from .pieces import split
+from .points import DELAY_AND_SUM, Job
+from .preparation import prepared
+from .sampling import Sampling
+from .scoring import score
 
 Grid = dict[str, list[Any]]
 Candidates = dict[nn.Module, dict[str, Any]]
@@ -43,35 +46,34 @@ class Winner(NamedTuple):
     diverged: int
 
 
-def candidates(method: str, grid: Grid, scene: tb.Scene) -> Candidates:
+def candidates(method: Method, grid: Grid, scene: Scene) -> Candidates:
     """A model for every combination in ``grid``, with its settings."""
     combinations = (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
-    base = expand("beamformer", method)
-    return {load_beamformer(base | settings, scene.array): settings for settings in combinations}
+    return {method.build(method.config | settings, scene.array): settings for settings in combinations}
 
 
 def search(
-    options: Search, scene: tb.Scene, method: str, models: Candidates, device: torch.device
+    method: str, models: Candidates, grid: Grid, scene: Scene, sampling: Sampling
 ) -> dict[int, Winner]:
     """The winner at each snapshot count, by mean SINR in dB on the ``tune`` split."""
-    scorer = Scorer(options.snapshots[-1], options.seed, "tune", device)
-    alive = {count: list(models) for count in options.snapshots}
-    reference = Job(scene, "delay-and-sum", tb.DelayAndSum(), tuple(alive))
+    sampling = replace(sampling, split="tune")
+    alive = {count: list(models) for count in sampling.snapshots}
+    reference = Job(scene, DELAY_AND_SUM, DelayAndSum(), tuple(alive))
     means: dict[int, dict[nn.Module | None, float]] = {count: defaultdict(float) for count in alive}
 
     def contest() -> list[Job]:
         counts = {model: tuple(count for count in alive if model in alive[count]) for model in models}
         return [reference, *(Job(scene, method, model, at) for model, at in counts.items() if at)]
 
-    size, seen = batch_size(options, contest(), 0, device), 0
-    with scorer.prepared(contest(), options.trials):
+    size, seen = find_room(contest(), sampling).batch, 0
+    with prepared(contest(), sampling):
         for rounds_left in reversed(range(_ROUNDS)):
-            stop = math.ceil(options.trials / _FACTOR**rounds_left)
+            stop = math.ceil(sampling.trials / _FACTOR**rounds_left)
             for batch in split([range(seen, stop)], size):
-                trials = scorer.draw(scene, batch)
+                trials = sampling.draw(scene, batch)
                 for job in contest():
                     for count, total in zip(job.counts, _totals(job, trials), strict=True):
-                        means[count][job.model] += total / options.trials
+                        means[count][job.model] += total / sampling.trials
             seen = stop
             for count, entrants in alive.items():
                 ranked = sorted(entrants, key=means[count].__getitem__, reverse=True)
@@ -81,11 +83,11 @@ def search(
     for count, finalists in alive.items():
         best = means[count][finalists[0]]
         if not math.isfinite(best):
-            raise FloatingPointError(f"{method} diverges with its best settings; change grids.{method}")
+            raise FloatingPointError(f"{method} diverges with its best settings; change its grid")
         ties = [models[model] for model in finalists if best - means[count][model] < _SAME_DB]
         # A method that has become delay-and-sum is at its limit.
         adapts = abs(best - means[count][reference.model]) >= _SAME_DB
-        edges = open_edges(ties, options.grids[method], scene.array.sensors) if adapts else []
+        edges = open_edges(ties, grid, scene.array.sensors) if adapts else []
         winners[count] = Winner(ties[0], best, edges, sum(map(math.isinf, means[count].values())))
     return winners
 
@@ -102,9 +104,7 @@ def open_edges(ties: list[dict[str, Any]], grid: Grid, sensors: int) -> list[str
     return edges
 
 
-def _totals(job: Job, trials: tb.Trials) -> list[float]:
+def _totals(job: Job, trials: Trials) -> list[float]:
     """The sum of the SINRs at each count. Settings that diverge lose, and the search goes on."""
-    try:
-        return score(job, trials).sinr.sum(0, dtype=np.float64).tolist()
-    except FloatingPointError:
-        return [-math.inf] * len(job.counts)
+    (found,) = score([job], {job.scene: trials}, isolate=False)
+    return np.nan_to_num(found.sinr.sum(0, dtype=np.float64), nan=-math.inf).tolist()

@@ -30,10 +30,18 @@ class Shard:
         return values
 
 
+def leads() -> bool:
+    """Whether this is the first process, or the only one."""
+    return _alone() or os.environ.get("RANK") == "0"
+
+
 @contextmanager
 def join() -> Iterator[Shard]:
-    """Meet the other processes, if there are any."""
-    if int(os.environ.get("WORLD_SIZE", "1")) == 1:
+    """Meet the other processes, if there are any. A group that the caller has made is used, and kept."""
+    if dist.is_available() and dist.is_initialized():
+        yield Shard(dist.get_rank(), dist.get_world_size())
+        return
+    if _alone():
         yield Shard()
         return
     # A process may wait for a slower one's whole batch. If one dies, torchrun ends the others.
@@ -57,3 +65,7 @@ def choose_device(name: str) -> torch.device:
             f"device={name} needs GPU {index} but torch finds {present}; use device=cpu or fewer processes"
         )
     return torch.device("cuda", index)
+
+
+def _alone() -> bool:
+    return int(os.environ.get("WORLD_SIZE", "1")) == 1

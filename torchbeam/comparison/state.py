@@ -2,31 +2,18 @@
 
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from ..files import atomically, check_version, write_text
 from .identity import ROWS, Identity
+from .pieces import Piece, Task
 
 FORMAT_VERSION = 2
-
-
-class Task(NamedTuple):
-    """Trials to run, for the plan's points with these indices."""
-
-    batch: range
-    columns: tuple[int, ...]
-
-
-class Piece(NamedTuple):
-    """A batch's SINR in dB, (trials, points), and the seconds that each point's call took, (points,)."""
-
-    batch: range
-    sinr: np.ndarray
-    seconds: np.ndarray
 
 
 class State:
@@ -46,7 +33,7 @@ class State:
         index = {name: column for column, name in enumerate(identity.rows)}
         self._columns = tuple(index[name] for name in self._rows)
 
-    def missing(self, trials: int) -> tuple[list[Task], list[Task]]:
+    def missing(self, trials: int) -> list[Task]:
         """The gaps between the batches, and the batches that lack some rows."""
         gaps, start, batches = [], 0, self._batches(trials)
         for batch in [*batches, range(trials, trials)]:
@@ -54,7 +41,7 @@ class State:
                 gaps.append(Task(range(start, batch.start), self._columns))
             start = max(start, batch.stop)
         partial = [Task(batch, self._columns[len(self._read(batch).seconds) :]) for batch in batches]
-        return gaps, [task for task in partial if task.columns]
+        return gaps + [task for task in partial if task.columns]
 
     def begin(self) -> None:
         """Claim the folder for this run."""
@@ -66,24 +53,17 @@ class State:
         """Keep a finished task."""
         if self._stored_rows() != self._rows:
             raise ValueError(f"another run has taken over {self.folder}; give each its own folder")
-        arrays = {name: getattr(piece, name) for name in Piece._fields[1:]}
         if len(piece.seconds) < len(self._rows):
-            earlier = self._read(piece.batch)
-            arrays = {name: np.concatenate([getattr(earlier, name), new], -1) for name, new in arrays.items()}
+            piece = self._read(piece.batch).beside(piece)
         with atomically(self._path(piece.batch)) as file:
-            np.savez(file, **arrays)
+            np.savez(file, sinr=piece.sinr, seconds=piece.seconds, wrong=piece.wrong)
 
-    def collect(self, trials: int) -> tuple[np.ndarray, np.ndarray]:
-        """The SINR of the first ``trials``, (trials, points), and each point's seconds per trial."""
-        if lacking := [task for tasks in self.missing(trials) for task in tasks]:
+    def pieces(self, trials: int) -> Iterator[Piece]:
+        """The batches that hold the first ``trials``, with the points in the plan's order."""
+        if lacking := self.missing(trials):
             raise ValueError(f"{self.folder} lacks trials from {lacking[0].batch.start} on; run it again")
-        sinr, seconds, timed = np.empty((trials, len(self._rows)), np.float32), np.zeros(len(self._rows)), 0
         order = np.argsort(self._columns)
-        for batch in self._batches(trials):
-            piece = self._read(batch)
-            sinr[batch.start : batch.stop] = piece.sinr[: trials - batch.start, order]
-            seconds, timed = seconds + piece.seconds[order], timed + len(batch)
-        return sinr, seconds / timed
+        return (self._read(batch).select(order) for batch in self._batches(trials))
 
     def _stored_rows(self) -> list[str]:
         """The rows of the run in the folder, if this run has them all."""
@@ -110,7 +90,9 @@ class State:
     def _read(self, batch: range) -> Piece:
         try:
             with self._path(batch).open("rb") as file, np.load(file) as arrays:
-                return Piece(batch, arrays["sinr"], arrays["seconds"])
+                sinr = arrays["sinr"]
+                wrong = arrays["wrong"] if "wrong" in arrays else np.full(sinr.shape, -1, np.int8)  # Format 1
+                return Piece(batch, sinr, arrays["seconds"], wrong)
         except (BadZipFile, EOFError, KeyError, ValueError) as error:
             raise ValueError(f"{self._path(batch)} is damaged; delete it and run again to redo it") from error
 

@@ -1,15 +1,14 @@
 """The settings that ``torchbeam tune`` found, kept in the config group ``tuned`` with one file to a scene."""
 
 import math
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from torchbeam.files import check_version, write_text
-from torchbeam.text import file_name
-
-from ..train.config import names
+from ..beamformers.catalogue import packaged_configs
+from ..files import check_version, write_text
+from ..text import file_name
 
 FORMAT_VERSION = 1
 
@@ -17,13 +16,15 @@ FORMAT_VERSION = 1
 Tuned = dict[str, dict[int, dict[str, Any]]]
 
 
-def read_tuned(scene: str, folder: Path | None = None) -> Tuned:
-    """The settings for the scene with this label, from ``folder`` if it has them. Empty if never tuned."""
-    file = _path(folder, scene) if folder and _path(folder, scene).exists() else None
-    file = file or names("tuned").get(file_name(scene))
-    if file is None:
+def read_tuned(scene: str, folders: Sequence[Path] = ()) -> Tuned:
+    """The settings for the scene of this name: the first in ``folders``, or else the packaged ones.
+
+    They are empty if the scene was never tuned.
+    """
+    paths = (_path(folder, scene) for folder in (*folders, packaged_configs()))
+    if (file := next(filter(Path.exists, paths), None)) is None:
         return {}
-    contents = yaml.safe_load(file.read_text(encoding="utf-8"))
+    contents = _read(file)
     check_version(file, contents, FORMAT_VERSION)
     methods = contents.get("methods")
     if not isinstance(methods, dict) or not all(map(_is_by_count, methods.values())):
@@ -33,6 +34,8 @@ def read_tuned(scene: str, folder: Path | None = None) -> Tuned:
 
 def write_tuned(folder: Path, scene: str, methods: Tuned, provenance: dict[str, Any]) -> None:
     """Write ``folder/tuned/<scene>.yaml``, where ``--config-dir folder`` finds it."""
+    import yaml
+
     # Copies, or YAML would write settings that win twice as references.
     copies = {method: {count: dict(found) for count, found in methods[method].items()} for method in methods}
     contents = {"format_version": FORMAT_VERSION, "search": provenance, "methods": copies}
@@ -42,9 +45,24 @@ def write_tuned(folder: Path, scene: str, methods: Tuned, provenance: dict[str, 
     write_text(_path(folder, scene), text)
 
 
+@cache
+def packaged_search() -> dict[str, Any]:
+    """The options of ``conf/tune.yaml``: its ``grids`` and ``trials`` among them."""
+    return _read(packaged_configs() / "tune.yaml")
+
+
 def nearest(by_count: dict[int, dict[str, Any]], snapshots: int) -> dict[str, Any]:
     """The settings tuned at the count nearest to ``snapshots`` on a logarithmic scale."""
     return by_count[min(by_count, key=lambda count: abs(math.log(count / snapshots)))] if by_count else {}
+
+
+def _read(file: Path) -> Any:
+    import yaml
+
+    try:
+        return yaml.safe_load(file.read_bytes())
+    except yaml.YAMLError as error:
+        raise ValueError(f"{file} is not valid YAML: {error}") from None
 
 
 def _path(folder: Path, scene: str) -> Path:

@@ -1,5 +1,7 @@
 """TensorBoard logs: a run to a method and the same tags in each, so that the methods overlay on one chart."""
 
+import io
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,23 +11,35 @@ from torch.utils.tensorboard import SummaryWriter
 from ..comparison.panels import Panel
 from ..text import file_name
 
+_SUFFIX = ".comparison"  # Tells our logs from others in the same folder.
 
-def write_board(folder: Path, panels: list[Panel], figures: list[Path], tables: str) -> None:
-    """Replace the logs in ``folder``. The swept value is the step; the run ``report`` holds the rest."""
-    for old in folder.glob("*/events.out.tfevents.*"):
+
+def write_board(folder: Path, panels: list[Panel], pictures: dict[str, bytes], tables: str) -> None:
+    """Replace a comparison's logs in ``folder``. The run ``report`` holds the tables and the PNG files.
+
+    The step is the swept value, or its place if the values are text. A point with failures is left out of
+    its chart, and counted in one of its own.
+    """
+    for old in folder.glob(f"*/events.out.tfevents.*{_SUFFIX}"):
         old.unlink()
     scenes = _distinct_names(panel.scene for panel in panels)
     for method, run in _distinct_names(panels[0].curves, taken=["report"]).items():
-        with SummaryWriter(str(folder / run)) as writer:
+        with SummaryWriter(str(folder / run), filename_suffix=_SUFFIX) as writer:
             for panel in panels:
-                scale = _whole_scale(panel.values)
-                chart = f"sinr_db_vs_{panel.sweep}{f'_x{scale}' if scale > 1 else ''}/{scenes[panel.scene]}"
-                for result in panel.curves[method]:
-                    writer.add_scalar(chart, result.sinr_db, round(result.value * scale))
-    with SummaryWriter(str(folder / "report")) as writer:
+                values = panel.numbers or list(range(len(panel.values)))
+                scale, curve = _whole_scale(values), panel.curves[method]
+                axis = file_name(panel.sweep) + (f"_x{scale}" if scale > 1 else "")
+                for value, result in zip(values, curve, strict=True):
+                    chart, step = f"vs_{axis}/{scenes[panel.scene]}", round(value * scale)
+                    writer.add_scalar(
+                        f"sinr_db_{chart}", math.nan if result.failures else result.sinr_db, step
+                    )
+                    if any(each.failures for each in curve):
+                        writer.add_scalar(f"failures_{chart}", result.failures, step)
+    with SummaryWriter(str(folder / "report"), filename_suffix=_SUFFIX) as writer:
         writer.add_text("tables", tables)
-        for figure in figures:  # Groups are sorted by name, and these belong after the charts.
-            writer.add_image(f"summary/{figure.stem}", imread(figure)[..., :3], dataformats="HWC")
+        for name, png in pictures.items():  # Groups are sorted by name, and these belong after the charts.
+            writer.add_image(f"summary/{name}", imread(io.BytesIO(png))[..., :3], dataformats="HWC")
 
 
 def _whole_scale(values: list[float]) -> int:

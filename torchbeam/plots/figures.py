@@ -1,126 +1,155 @@
-"""The results as figures: curves along each sweep, and a map of the loss against the optimum."""
+"""A comparison as figures: SINR along each sweep."""
 
+import io
 import math
-import textwrap
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..comparison.panels import Panel
-from ..comparison.points import OPTIMUM, REFERENCES
-from ..text import printable
-from .style import FIGURE, line_styles
+from ..comparison.panels import Panel, value_text
+from ..comparison.points import DELAY_AND_SUM, OPTIMUM
+from ..comparison.results import Result
+from ..text import file_name
+from .loss_map import loss_maps
+from .style import FIGURE, line_styles, new_figure, wrap
 
-_LOSS_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 15)
+_FAILED: dict[str, Any] = {"marker": "X", "markersize": 9, "linestyle": "", "color": "red", "mec": "white"}
+# A positive sweep that spans this ratio gets a logarithmic axis.
+_LOGARITHMIC = 100
 
 
-def write_figures(folder: Path, sweeps: dict[str, list[Panel]]) -> list[Path]:
-    """Write ``loss.png``, and ``<sweep>.png`` for each sweep of more than one value."""
-    folder.mkdir(parents=True, exist_ok=True)
+def render(sweeps: dict[str, list[Panel]], formats: Sequence[str]) -> dict[str, dict[str, bytes]]:
+    """For each format, by name, the files of the loss maps and of each sweep with more than one value."""
+    if not formats:
+        return {}
+    # Text in a PDF as TrueType: publishers refuse the default, Type 3.
+    with mpl.rc_context(FIGURE | {"pdf.fonttype": 42}):
+        figures = {file_name(name): curves(panels) for name, panels in sweeps.items() if panels[0].values[1:]}
+        figures |= loss_maps(sweeps["snapshots"])
+        return {kind: {name: _file(figure, kind) for name, figure in figures.items()} for kind in formats}
+
+
+def plot_sinr(panels: list[Panel], ax: Axes | None = None) -> Axes:
+    """One panel in ``ax``, or else all of them in a new pyplot figure."""
+    styles = line_styles(list(panels[0].curves))
+    figure = new_figure() if ax is None else None
     with mpl.rc_context(FIGURE):
-        figures = {sweep: curves(panels) for sweep, panels in sweeps.items() if len(panels[0].values) > 1}
-        figures["loss"] = loss_map(sweeps["snapshots"])
-        for name, figure in figures.items():
-            figure.savefig(folder / f"{name}.png")
-    return [folder / f"{name}.png" for name in figures]
+        if not panels[0].values[1:]:
+            grid = _dot_grid(figure, panels) if figure else [cast(Axes, ax)]
+            for axes, panel in zip(grid, panels, strict=True):
+                _draw_dots(axes, panel, styles)
+            return grid[0]
+        if ax is None:
+            return curves(panels, figure).axes[0]
+        _draw_curves(ax, panels[0], styles)
+        ax.set(title=wrap(panels[0].scene, 44), xlabel=panels[0].axis)
+        ax.legend(*_legend(panels, styles), fontsize="small")
+        return ax
 
 
-def curves(panels: list[Panel]) -> Figure:
+def curves(panels: list[Panel], figure: Figure | None = None) -> Figure:
     """Mean SINR with its 95% band, one scene beside the other."""
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    rows = math.ceil(len(panels) / columns)
+    rows, columns = _grid(panels)
     styles = line_styles(list(panels[0].curves))
     close_ups = [_close_up(panel) for panel in panels]
     height = (5.6 if any(close_ups) else 4.2) * rows
-    figure = Figure(figsize=(4.6 * columns + 2.2, max(height, 0.3 * len(styles))), layout="constrained")
+    figure = figure or Figure(layout="constrained")
+    figure.set_size_inches(4.6 * columns + 2.2, max(height, 0.3 * len(styles)))
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.2, 1] * rows)
     for index, (panel, limits) in enumerate(zip(panels, close_ups, strict=True)):
         row, column = 2 * (index // columns), index % columns
         upper = lower = figure.add_subplot(grid[row : row + (1 if limits else 2), column])
         _draw_curves(upper, panel, styles)
-        upper.set_title(_wrap(panel.scene, 44))
+        upper.set_title(wrap(panel.scene, 44))
         if limits:
             upper.set(ylim=limits, ylabel="Output SINR (dB), close up")
             lower = figure.add_subplot(grid[row + 1, column])
             _draw_curves(lower, panel, styles)
             lower.set_ylabel("Full range (dB)")
         lower.set_xlabel(panel.axis)
-    figure.legend(figure.axes[0].lines, [_wrap(method, 28) for method in styles], loc="outside right center")
+    figure.legend(*_legend(panels, styles), loc="outside right center")
     figure.suptitle(
         f"Mean of {panels[0].trials:,} trials, with 95% intervals", fontsize="medium", color="0.35"
     )
     return figure
 
 
+def _file(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format=kind)
+    return file.getvalue()
+
+
+def _grid(panels: list[Panel]) -> tuple[int, int]:
+    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    return math.ceil(len(panels) / columns), columns
+
+
 def _close_up(panel: Panel) -> tuple[float, float] | None:
     """Limits around the optimum and delay-and-sum, if a method far below would squeeze the rest together."""
-    sinr = {method: [result.sinr_db for result in curve] for method, curve in panel.curves.items()}
-    top, plain = max(sinr[REFERENCES[0]]), min(sinr[REFERENCES[1]])
+    sinr = {method: _means(curve)[0] for method, curve in panel.curves.items()}
+    top, plain = sinr[OPTIMUM].max(), sinr[DELAY_AND_SUM].min()
     floor = plain - max(0.5 * (top - plain), 0.5)
-    squeezed = min(map(min, sinr.values())) < floor - 0.5 * (top - floor)
+    squeezed = np.nanmin(list(sinr.values())) < floor - 0.5 * (top - floor)
     return (floor, top + 0.05 * (top - floor)) if squeezed else None
 
 
+def _means(results: list[Result]) -> tuple[np.ndarray, np.ndarray]:
+    """The means, and half their intervals."""
+    return np.array([r.sinr_db for r in results]), np.array([r.sinr_ci95_db or 0 for r in results])
+
+
 def _draw_curves(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
+    places = np.array(panel.numbers or range(len(panel.values)))
     for method, curve in panel.curves.items():
-        mean = np.array([result.sinr_db for result in curve])
-        half = np.array([result.sinr_ci95_db or 0 for result in curve])
-        axes.plot(panel.values, mean, **styles[method])
-        axes.fill_between(
-            panel.values, mean - half, mean + half, color=styles[method]["color"], alpha=0.12, lw=0
-        )
-    whole = all(value % 1 == 0 for value in panel.values)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+        mean, half = _means(curve)
+        axes.plot(places, mean, label=method, **styles[method])
+        axes.fill_between(places, mean - half, mean + half, color=styles[method]["color"], alpha=0.12, lw=0)
+        if any(failed := [result.failures > 0 for result in curve]):
+            axes.plot(places[failed], mean[failed], **_FAILED, zorder=3)
+    if not panel.numbers:
+        axes.set_xticks(places, [wrap(value_text(value), 16) for value in panel.values])
+    elif 0 < _LOGARITHMIC * places[0] <= places[-1]:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=not (places % 1).any()))
     axes.set_ylabel("Output SINR (dB)")
-    axes.grid()
+    axes.grid(True)
 
 
-def loss_map(panels: list[Panel]) -> Figure:
-    """Methods against scenes at up to three snapshot counts, the method that loses least on average first."""
-    shown = panels[0].spread(3)
-    losses = {
-        method: np.array([[panel.curves[method][index].loss_db for panel in panels] for index in shown])
-        for method in panels[0].curves
-        if method != OPTIMUM
+def _legend(panels: list[Panel], styles: dict[str, dict[str, Any]]) -> tuple[list[Artist], list[str]]:
+    failing = {
+        name for panel in panels for name, curve in panel.curves.items() if any(r.failures for r in curve)
     }
-    methods = sorted(losses, key=lambda method: losses[method].mean())
-    width, height = len(shown) * max(0.6 * len(panels), 1.3) + 3, 0.3 * len(methods) + 2
-    figure = Figure(figsize=(max(width, 7), height), layout="constrained")
-    grid = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
-    for column, (axes, index) in enumerate(zip(grid, shown, strict=True)):
-        _draw_losses(axes, np.array([losses[method][column] for method in methods]))
-        names = [_wrap(panel.scene, 24) for panel in panels]
-        axes.set_xticks(range(len(panels)), names, rotation=35, ha="right", rotation_mode="anchor")
-        axes.set_yticks(range(len(methods)), [_wrap(method, 48) for method in methods])
-        axes.set_title(f"{panels[0].values[index]:g} snapshots", fontsize="medium")
-    figure.suptitle(
-        f"Mean SINR loss against the optimum in dB, {panels[0].trials:,} trials (lower is better)"
-    )
-    return figure
+    entries = {f"{name} (diverges)" if name in failing else name: style for name, style in styles.items()}
+    entries |= {"without the trials that failed": _FAILED} if failing else {}
+    return [Line2D([], [], **style) for style in entries.values()], [wrap(name, 28) for name in entries]
 
 
-def _draw_losses(axes: Axes, losses: np.ndarray) -> None:
-    """Shade and number each cell. The least of each column is bold."""
-    colours = mpl.colormaps["YlOrRd"]
-    norm = BoundaryNorm(_LOSS_STEPS_DB, colours.N, extend="both")
-    rows, columns = (np.arange(size + 1) - 0.5 for size in losses.shape)
-    axes.pcolormesh(columns, rows, losses, cmap=colours, norm=norm, edgecolors="white", linewidth=1)
-    for (row, column), loss in np.ndenumerate(losses):
-        weight = "bold" if loss.round(1) == losses[:, column].min().round(1) else "normal"
-        colour = "white" if loss >= _LOSS_STEPS_DB[-3] else "black"
-        axes.text(
-            column, row, f"{loss:z.1f}", ha="center", va="center", color=colour, weight=weight, size="small"
-        )
-    axes.set_ylim(rows[-1], rows[0])
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
+def _dot_grid(figure: Figure, panels: list[Panel]) -> list[Axes]:
+    rows, columns = _grid(panels)
+    figure.set_size_inches(5.6 * columns, (0.3 * len(panels[0].curves) + 1.2) * rows)
+    return [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
 
 
-def _wrap(text: str, width: int) -> str:
-    return textwrap.fill(printable(text), width)
+def _draw_dots(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
+    """For a single value: each method's mean with its interval, and a bar down to its 5th percentile."""
+    results = [curve[0] for curve in panel.curves.values()]
+    for row, (result, mean, half) in enumerate(zip(results, *_means(results), strict=True)):
+        colour = styles[result.method]["color"]
+        axes.plot([result.sinr_p5_db, mean], [row, row], color=colour, alpha=0.3, linewidth=4)
+        axes.errorbar(mean, row, xerr=half, color=colour, marker="o", markersize=5, capsize=3)
+    labels = [wrap(r.method, 32) + (f" ({r.failures:,} failed)" if r.failures else "") for r in results]
+    axes.set_yticks(range(len(results)), labels)
+    title = f"{panel.scene}, {panel.sweep} = {value_text(panel.values[0])}"
+    axes.set(ylim=(len(results) - 0.5, -0.5), title=wrap(title, 44))
+    axes.set_xlabel("Output SINR (dB): mean, 95% interval, 5th percentile")
+    axes.grid(True, axis="x")

@@ -1,0 +1,127 @@
+"""The methods of a comparison: names, files, classes and modules, as recipes that can be varied."""
+
+import inspect
+import os
+import pkgutil
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from torch import nn
+
+from ..arrays import Array
+from ..beamformers import catalogue
+from .labels import call
+
+Config = dict[str, Any]
+_ABSENT = inspect.Parameter.empty
+
+
+@dataclass(frozen=True)
+class Method:
+    """A beamformer that can be built for any array and settings.
+
+    Attributes:
+        config: A ``_target_`` and its arguments, as in ``conf/beamformer``.
+        origin: The name that its tuned settings are kept under, if it has one.
+        asked: The arguments that the user gave, which tuned settings do not replace.
+        build: Makes the module from ``config`` with any changes, and the presumed array.
+    """
+
+    config: Config
+    origin: str | None = None
+    asked: Collection[str] = ()
+    build: Callable[[Config, Array], nn.Module] = field(default=catalogue.instantiate)
+
+    @property
+    def arguments(self) -> Collection[str]:
+        """What a sweep may change. A module with parameters was trained for its arguments, and keeps them."""
+        target = self.config["_target_"]
+        if isinstance(target, nn.Module):
+            return () if any(True for _ in target.parameters()) else _parameters(type(target))
+        return _parameters(pkgutil.resolve_name(target) if isinstance(target, str) else target)
+
+
+def read_method(given: Any) -> tuple[str, Method]:
+    """The label and the recipe for anything that :func:`torchbeam.compare` takes as a method."""
+    if isinstance(given, Method):
+        return str(given.origin), given
+    if isinstance(given, nn.Module):
+        settings = {
+            name: value
+            for name, parameter in _parameters(type(given)).items()
+            if _is_plain(value := getattr(given, name, _ABSENT)) and _differs(value, parameter.default)
+        }
+        return call(type(given).__name__, settings), Method({"_target_": given, **settings}, build=_varied)
+    if isinstance(given, type | partial):
+        return _from_class(given if isinstance(given, partial) else partial(given))
+    if isinstance(given, str | os.PathLike):
+        given = {"name": os.fspath(given)}
+    if not isinstance(given, Mapping) or not isinstance(given.get("name"), str):
+        raise TypeError(
+            "a method must be a name such as 'smi', {'name': 'smi', 'loading': 1}, a model's file, or a "
+            f"torch.nn.Module with forward(x, a) or its class; found {given!r}"
+        )
+    changes = dict(given)
+    name = changes.pop("name")
+    config = from_file(name, catalogue.names()) or catalogue.describe(name)
+    return call(name, changes), Method(config | changes, name, tuple(changes))
+
+
+def from_file(name: str, known: Collection[str]) -> Config | None:
+    """The config that loads ``name``, if that is the path of a model's file and no ``known`` name."""
+    is_file = name not in known and (Path(name).suffix or os.sep in name)
+    return {"_target_": "torchbeam.load", "_args_": [name]} if is_file else None
+
+
+def _from_class(made: partial[Any]) -> tuple[str, Method]:
+    parameters = _parameters(made.func)
+    settings = dict(zip(parameters, made.args, strict=False)) | made.keywords
+    needs_array = "array" in parameters and parameters["array"].default is _ABSENT
+    config = {"_target_": made.func} | ({"array": catalogue.PRESUMED} if needs_array else {}) | settings
+    return call(made.func.__name__, settings), Method(config)
+
+
+def _varied(config: Config, array: Array) -> nn.Module:
+    """The user's own module, or one like it if a setting or the number of sensors differs."""
+    module, settings = config["_target_"], {key: config[key] for key in config if key != "_target_"}
+    changes = {key: value for key, value in settings.items() if getattr(module, key, _ABSENT) != value}
+    if isinstance(own := getattr(module, "array", None), Array) and own.sensors != array.sensors:
+        changes["array"] = array
+    if not changes:
+        return module
+    arguments = {name: getattr(module, name, _ABSENT) for name in _parameters(type(module))} | changes
+    if unknown := [name for name, value in arguments.items() if value is _ABSENT]:
+        kind = type(module).__name__
+        raise ValueError(
+            f"cannot change {', '.join(changes)} of this {kind}, as it has no attribute for its argument "
+            f"{unknown[0]!r}; keep one, or pass functools.partial({kind}, ...) in place of the module"
+        )
+    varied = type(module)(**arguments)
+    if any(True for _ in module.parameters()):
+        shapes = {key: value.shape for key, value in varied.state_dict().items()}
+        kept = {key: value for key, value in module.state_dict().items() if shapes.get(key) == value.shape}
+        if lost := [key for key, _ in varied.named_parameters() if key not in kept]:
+            raise ValueError(f"{type(module).__name__}'s {lost[0]} does not fit {array.sensors} sensors")
+        varied.load_state_dict(kept, strict=False)
+    return varied
+
+
+def _parameters(target: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(target).parameters.items()
+    return {
+        name: each for name, each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    }
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, int | float | str | None)
+
+
+def _differs(value: object, default: object) -> bool:
+    """An empty tuple kept for an argument of False or None is no change."""
+    return value != default if value != () else bool(default)
