@@ -10,14 +10,18 @@ snapshots: [30, 100, 500]
 sweep:
   iterations: null
   snr_db: null
+  inr_db: null
+  sensors: null
   pointing_error: null
 tuning: each
 trials: 1000
 seed: 0
 device: auto
-memory_gb: 1.0
+memory_gb: null
 batch_size: null
+formats: [png]
 output: outputs/evaluate/${now:%Y-%m-%d_%H-%M-%S}
+resume: false
 
 hydra:
   output_subdir: null
@@ -28,27 +32,35 @@ hydra:
     subdir: ${hydra.job.num}
   help:
     template: |
-      Compare beamformers on simulated scenes. The optimum and delay-and-sum are always included.
+      Compare beamformers on simulated scenes. The optimum, least squares on the true symbols and
+      delay-and-sum are always included.
 
         torchbeam evaluate experiment=paper trials=8
         torchbeam evaluate experiment=leaderboard
         torchbeam evaluate scenes=jammed 'methods=[smi,ccm-avf,model.pt]' snapshots=100
         torchbeam evaluate 'methods=[{name:ccm-avf,iterations:8}]' 'sweep.snr_db=[-10,0,10]'
+        torchbeam evaluate 'scenes=[{name:jammed,inr_db:20,label:INR 20 dB}]' 'sweep.snr_db=[-10,0,10]'
+        torchbeam evaluate 'methods=[{name:smi,label:MVDR}]' '+sweep.loading=[0.01,0.1,1]'
 
       Options, set as key=value:
 
         experiment  A file of options: paper, paper-robustness, paper-iterations or leaderboard.
         scenes      Names from the group `scene`, or a name with changes: {name:paper,snr_db:10}.
         methods     The same from the group `beamformer`, or the paths of trained models' files.
+                    MVDR, or Capon, is smi. A scene or a method may have a label: {name:smi,label:MVDR}.
         snapshots   A count or a list of them. More than five make a learning curve.
-        sweep.*     Values to try at the largest count: iterations (or rank), snr_db, pointing_error,
-                    or with a leading + any other number of the scene.
+        sweep.*     Values to try at the largest count: iterations (or rank), snr_db, inr_db, sensors,
+                    pointing_error, or with a leading + any other field of the scene, any argument of
+                    the methods, or that of one: +sweep.smi.loading.
         tuning      The baselines' settings: those tuned for `each` snapshot count, those of the `last`
-                    count throughout, or `none` for the library's defaults.
+                    count throughout, `none` for the library's defaults, or `search` to tune them now.
         trials      Per scene. Every method sees the same ones, which `seed` decides.
         device      auto, cpu, cuda or cuda:N. Start it with torchrun to use several.
-        memory_gb   What a batch may use. batch_size follows from it, unless it is given.
-        output      The folder for the results. Name that of an interrupted run to go on with it.
+        memory_gb   What a batch may use: by default 1 on a CPU, and 80% of what is free on a GPU.
+                    batch_size follows from it, unless it is given.
+        formats     Of the figures: any of png, pdf and svg.
+        output      The folder for the results.
+        resume      true goes on with the run in output, with the options that it saved.
 
       --config-dir FOLDER adds your own scene/, beamformer/, experiment/ and tuned/ files.
 

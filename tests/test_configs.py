@@ -7,11 +7,13 @@ from omegaconf import OmegaConf
 
 import torchbeam as tb
 from tests.support import assert_distortionless
-from torchbeam.comparison.planning import make_plan
+from torchbeam.comparison.compare import plan_comparison
+from torchbeam.comparison.sampling import Sampling
 from torchbeam.comparison.tuned import read_tuned
 from torchbeam.simulation.scene import NAMED
 from torchbeam.train import config
-from torchbeam.train.evaluation.settings import Evaluation, Search
+from torchbeam.train.evaluation.settings import comparison_arguments
+from torchbeam.train.options import SAMPLING
 
 EVALUATIONS = [name for name in config.names("experiment") if name.startswith(("paper", "leaderboard"))]
 TRAININGS = [
@@ -55,10 +57,10 @@ def test_a_beamformer_gives_weights(name):
 
 @pytest.mark.parametrize("name", ["null", *EVALUATIONS])
 def test_an_evaluation_builds_its_scenes_and_methods(name):
-    options = Evaluation.parse(composed("evaluate", *[f"experiment={name}"] * (name != "null")))
-    plan = make_plan(options)
-    assert len({point.method for point in plan.points}) == len(options.methods) + 2
-    assert not plan.untuned
+    arguments = comparison_arguments(composed("evaluate", *[f"experiment={name}"] * (name != "null")))
+    plan = plan_comparison(sampling=Sampling.checked(*map(arguments.pop, SAMPLING)), **arguments)
+    assert len({point.method for point in plan.points}) == len(arguments["methods"]) + 3
+    assert not plan.notes
 
 
 def test_the_leaderboard_has_every_method_and_named_scene():
@@ -69,7 +71,7 @@ def test_the_leaderboard_has_every_method_and_named_scene():
 
 @pytest.mark.parametrize("scene", NAMED)
 def test_the_tuned_settings_cover_the_search_and_lie_on_its_grids(scene):
-    options, tuned = Search.parse(composed("tune")), read_tuned(scene)
+    options, tuned = composed("tune"), read_tuned(scene)
     assert tuned.keys() == options.grids.keys()
     for method, grid in options.grids.items():
         assert list(tuned[method]) == options.snapshots

@@ -1,7 +1,8 @@
 """What the Hydra commands share: short error messages, and turning names into scenes and beamformers.
 
 A *spec* is a name (``paper``), a name with changes (``{name: paper, snr_db: 10}``), or a whole config with a
-``_target_``. A beamformer's name may also be the path of a trained model's file.
+``_target_``. A beamformer's name may also be the path of a trained model's file. A mapping may hold a
+``label`` for tables and figures.
 """
 
 import os
@@ -9,26 +10,31 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from difflib import get_close_matches
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, InstantiationException
-from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from torch import nn
 from yaml import YAMLError
 
 import torchbeam as tb
-from torchbeam.beamformers.catalogue import check_name
+from torchbeam.beamformers.catalogue import check_name, packaged_configs
 from torchbeam.checks import check_choice
+from torchbeam.comparison.labels import call
+from torchbeam.comparison.methods import Method, from_file
+from torchbeam.comparison.scoring import MethodError
+
+from .experiments import check_experiment
+from .output import user_folders
+from .resuming import remembered_flags, resumed
+from .sweeps import SweepJob, current_job
 
 Spec = str | Mapping[str, Any]
 
-_PACKAGED = Path(str(files("torchbeam.conf")))
 _FULL_ERROR = "HYDRA_FULL_ERROR"
 # What bad input raises. Anything else is a bug, and keeps its traceback.
 _BAD_INPUT = (
@@ -43,13 +49,17 @@ _BAD_INPUT = (
 )
 
 
-def run(command: str, task: Callable[[DictConfig], Any]) -> None:
+def run(
+    command: str, task: Callable[[DictConfig], Any], conclude: Callable[[list[SweepJob]], None] | None = None
+) -> None:
     """Call ``task`` with ``conf/<command>.yaml`` and the overrides in ``sys.argv``.
 
+    With ``resume=true`` it gets the config that its run saved. ``conclude`` gets a finished sweep's jobs.
     Bad input exits with a short message and status 1, or with a traceback under HYDRA_FULL_ERROR=1.
     """
 
     asked = os.environ.get(_FULL_ERROR, "0")
+    jobs: list[SweepJob] = []
 
     @contextmanager
     def briefly() -> Iterator[None]:
@@ -63,15 +73,21 @@ def run(command: str, task: Callable[[DictConfig], Any]) -> None:
     @hydra.main(config_path="pkg://torchbeam.conf", config_name=command, version_base="1.3")
     def main(config: DictConfig) -> Any:
         # A user's `_target_` may live beside their configs or in the working folder.
-        sys.path.extend(path for path in map(str, [*_user_folders(), Path.cwd()]) if path not in sys.path)
+        sys.path.extend(path for path in map(str, [*user_folders(), Path.cwd()]) if path not in sys.path)
         # In a sweep, Hydra goes on with the other jobs and then names the one that failed.
-        with briefly() if HydraConfig.get().mode == RunMode.RUN else nullcontext():
-            return task(config)
+        with nullcontext() if (job := current_job()) else briefly():
+            jobs.extend([job] if job else [])
+            folder = Path(HydraConfig.get().runtime.output_dir)
+            return task(resumed(command, config, folder) if config.get("resume") is True else config)
 
     os.environ[_FULL_ERROR] = "1"  # Makes Hydra raise what it would have printed.
     try:
         with briefly():
+            sys.argv += remembered_flags(sys.argv[1:])
+            check_experiment(command, sys.argv[1:])
             main()
+            if conclude and jobs:
+                conclude(jobs)
     finally:
         os.environ[_FULL_ERROR] = asked
 
@@ -93,6 +109,12 @@ def load_beamformer(spec: Spec, array: tb.Array | None = None) -> nn.Module:
     return model
 
 
+def load_method(spec: Spec) -> Method:
+    """``spec`` as a comparison takes it."""
+    asked = [key for key in _mapping(spec) if key != "name"]
+    return Method(expand("beamformer", spec), origin(spec), asked, load_beamformer)
+
+
 def build(config: Mapping[str, Any], **arguments: Any) -> Any:
     """Instantiate a config's ``_target_``. Its arguments arrive as plain lists and dicts."""
     return hydra.utils.instantiate(config, _convert_="all", **arguments)
@@ -104,20 +126,23 @@ def expand(group: str, spec: Spec) -> dict[str, Any]:
     if "_target_" in changes:
         return changes
     name = changes.pop("name")
-    if group == "beamformer" and name not in names(group) and (Path(name).suffix or os.sep in name):
-        config = OmegaConf.create({"_target_": "torchbeam.load", "_args_": [name]})
-    else:
-        config = read(group, name)
+    loading = from_file(name, names(group)) if group == "beamformer" else None
+    config = OmegaConf.create(loading) if loading else read(group, name)
     if "_target_" not in config:
         raise ValueError(f"{group}/{name}.yaml must say what to build, with a line `_target_: module.Class`")
     return _plain(OmegaConf.merge(config, changes))
 
 
 def label(spec: Spec) -> str:
-    """What tables and figures call ``spec``: ``ccm-avf``, or ``ccm-avf(iterations=8)``."""
+    """What tables and figures call ``spec``: its ``label``, or else its :func:`spelling`."""
+    return str(spec["label"]) if isinstance(spec, Mapping) and "label" in spec else spelling(spec)
+
+
+def spelling(spec: Spec) -> str:
+    """``ccm-avf``, or with changes ``ccm-avf(iterations=8)``."""
     changes = _mapping(spec)
     name = changes.pop("_target_").rpartition(".")[2] if "_target_" in changes else changes.pop("name")
-    return f"{name}({', '.join(f'{key}={value}' for key, value in changes.items())})" if changes else name
+    return call(name, changes)
 
 
 def origin(spec: Spec) -> str | None:
@@ -128,7 +153,7 @@ def origin(spec: Spec) -> str | None:
 
 def names(group: str) -> dict[str, Path]:
     """The files of a config group by name. One in the user's ``--config-dir`` replaces a packaged one."""
-    folders = [_PACKAGED, *reversed(_user_folders())]
+    folders = [packaged_configs(), *reversed(user_folders())]
     return {file.stem: file for folder in folders for file in sorted((folder / group).glob("*.yaml"))}
 
 
@@ -148,12 +173,9 @@ def _mapping(spec: Spec) -> dict[str, Any]:
     mapping = _plain({"name": spec} if isinstance(spec, str) else spec)
     if not isinstance(mapping, dict) or not isinstance(mapping.get("_target_", mapping.get("name")), str):
         raise ValueError(f"expected a name, or a mapping with a name or a _target_, found {spec!r}")
+    if "label" in mapping and not ("_target_" in mapping and "label" in Method(mapping).arguments):
+        del mapping["label"]  # Unless a user's class takes one.
     return mapping
-
-
-def _user_folders() -> list[Path]:
-    sources = HydraConfig.get().runtime.config_sources if HydraConfig.initialized() else []
-    return [Path(source.path) for source in sources if source.schema == "file"]
 
 
 def _plain(value: Any) -> Any:
@@ -168,6 +190,8 @@ def _explain(error: BaseException) -> str:
     cause = error.__cause__
     if isinstance(error, InstantiationException) and cause is not None:
         return f"{str(error).splitlines()[0].rstrip(':,')}: {_explain(cause)}"
+    if isinstance(error, MethodError):
+        return f"{error} ({_FULL_ERROR}=1 shows where)"
     if isinstance(cause, OmegaConfBaseException) and isinstance(cause.parent_node, DictConfig):
         keys = [str(key) for key in cause.parent_node if key != "hydra"]
         if str(cause.key) not in keys:

@@ -1,13 +1,18 @@
-"""The folder that a run writes to."""
+"""The folder that a run writes to, and the user's folders that it reads."""
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from torchbeam.files import write_text
+
+# Opens a saved config whose names are found in a folder of the user's.
+CONFIG_DIR = "# --config-dir "
 
 
 @contextmanager
@@ -31,5 +36,20 @@ def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
 
 
 def write_config(folder: Path, config: DictConfig, name: str = "config.yaml") -> None:
-    """Record the options, resolved."""
-    write_text(folder / name, OmegaConf.to_yaml(config, resolve=True))
+    """Record the options, resolved, and any ``--config-dir``."""
+    header = "".join(
+        f"{CONFIG_DIR}{json.dumps(source.path)}\n"
+        for source in _sources()
+        if source.provider == "command-line"
+    )
+    write_text(folder / name, header + OmegaConf.to_yaml(config, resolve=True))
+
+
+def user_folders() -> list[Path]:
+    """Where Hydra looks for the user's own configs, in order."""
+    return [Path(source.path) for source in _sources()]
+
+
+def _sources() -> list[Any]:
+    sources = HydraConfig.get().runtime.config_sources if HydraConfig.initialized() else []
+    return [source for source in sources if source.schema == "file"]

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from torchbeam.plots import figures as drawing
 from torchbeam.train import cli
-from torchbeam.train.evaluation import report
 
 TINY_SCENE = """
 _target_: torchbeam.Scene
@@ -39,7 +39,7 @@ def evaluate(torchbeam, monkeypatch):
         small = "scenes=tiny", "methods=[smi,ccm-avf]", "snapshots=[8,20]", "trials=12", "device=cpu"
         with monkeypatch.context() as patch:
             if not figures:
-                patch.setattr(report, "write_figures", lambda *_: [])
+                patch.setattr(drawing, "render", lambda sweeps, formats: {kind: {} for kind in formats})
             torchbeam("evaluate", "--config-dir", "mine", *small, f"output={output}", *overrides)
         return Path(output)
 

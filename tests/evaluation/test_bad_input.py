@@ -4,8 +4,6 @@ from pathlib import Path
 
 import pytest
 
-MODULES = "tests.evaluation.modules"
-
 
 @pytest.mark.parametrize(
     ("override", "message"),
@@ -15,6 +13,10 @@ MODULES = "tests.evaluation.modules"
         ("experiment=papr", "experiment/papr"),
         ("methods=[smi", "smi"),
         ("methods=ccm-afv", "ccm-afv.*ccm-avf|ccm-avf.*ccm-afv"),
+        ("methods=mvdr", "'mvdr' is called 'smi'"),
+        ("formats=jpg", "formats must"),
+        ("resume=true", "needs a run in out"),
+        ("methods=[{name:smi,label:a},{name:ccm-avf,label:a}]", "lists 'a' 2 times"),
         ("methods=[]", "methods is empty"),
         ("methods=[smi,smi]", "lists 'smi' 2 times"),
         ("methods=[{name:smi,loadin:1}]", "loadin"),
@@ -24,7 +26,7 @@ MODULES = "tests.evaluation.modules"
         ("scenes=[3]", "expected a name"),
         ("trials=0", "trials must"),
         ("snapshots=[10,2.5]", "snapshots must"),
-        ("sweep.snr_db=[loud]", r"sweep\.snr_db must"),
+        ("sweep.snr_db=[loud]", "sweep of snr_db: snr_db must"),
         ("+sweep.snr=[1]", "sweep must"),
         ("tuning=best", "tuning must"),
         ("device=gpu", "device must"),
@@ -41,10 +43,21 @@ def test_a_bad_option_is_named(evaluate, capsys, override, message):
     assert not Path("out").exists()
 
 
-def test_a_method_that_diverges_is_named_and_gives_no_results(evaluate):
-    with pytest.raises(SystemExit, match=r"'Blend\(error=-1\)' diverged"):
-        evaluate(f"methods=[{{_target_:{MODULES}.Blend,error:-1}}]")
-    assert not Path("out/results.csv").exists()
+@pytest.mark.parametrize(
+    ("command", "experiment", "other"),
+    [
+        ("train", "paper", "evaluate"),
+        ("train", "paper-robustness", "evaluate"),
+        ("evaluate", "neural", "train"),
+        ("evaluate", "own", "train"),
+        ("tune", "leaderboard", "evaluate"),
+    ],
+)
+def test_another_commands_experiment_is_sent_there(torchbeam, command, experiment, other):
+    Path("mine/experiment").mkdir()
+    Path("mine/experiment/own.yaml").write_text("# @package _global_\nsteps: 5")
+    with pytest.raises(SystemExit, match=f"another command: torchbeam {other} experiment={experiment}$"):
+        torchbeam(command, "--config-dir", "mine", f"experiment={experiment}")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What an evaluation prints and writes."""
 
 import csv
+import io
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -14,8 +15,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from torchbeam.comparison.panels import by_sweep
 from torchbeam.comparison.results import read_csv, write_csv
-from torchbeam.comparison.tables import markdown_tables, print_tables
-from torchbeam.plots.figures import curves, loss_map, write_figures
+from torchbeam.comparison.tables import markdown_tables, text_tables
+from torchbeam.plots.figures import curves, render
+from torchbeam.plots.loss_map import loss_map, loss_maps
 
 FIXTURE = Path(__file__).parent / "fixtures/results-1.csv"
 AWKWARD = "=SUM(A1) $\\frac$ <b>|*x*| [red]../é\x1b[2J"
@@ -43,15 +45,22 @@ def test_a_run_leaves_tables_figures_config_and_overlaid_charts(evaluate, capsys
         assert [event.value for event in charts] == pytest.approx(expected, abs=1e-3)
 
 
-def test_format_1_of_the_results_is_read_and_written_unchanged(tmp_path):
+def test_format_1_of_the_results_is_read_and_written_as_format_2(tmp_path):
     results = read_csv(FIXTURE)
     assert (results[-1].method, results[-1].snapshots, results[-1].sinr_db) == ("smi", 100, 9.5)
-    assert results[0].ms_per_trial is None
+    assert (results[0].ms_per_trial, results[-1].failures, results[-1].wrong_source_rate) == (None, 0, None)
     write_csv(tmp_path / "again.csv", results)
     assert read_csv(tmp_path / "again.csv") == results
-    assert (tmp_path / "again.csv").read_text().splitlines()[0] == FIXTURE.read_text().splitlines()[0]
-    (tmp_path / "newer.csv").write_text(FIXTURE.read_text().replace(",1\n", ",2\n"))
-    with pytest.raises(ValueError, match="format 2"):
+
+
+def test_format_2_of_the_results_is_read_and_written_unchanged(tmp_path):
+    fixture = FIXTURE.with_name("results-2.csv")
+    results = read_csv(fixture)
+    assert (results[-1].value, results[-1].failures, results[-1].wrong_source_rate) == ("auto", 100, 0.002)
+    write_csv(tmp_path / "again.csv", results)
+    assert (tmp_path / "again.csv").read_text() == fixture.read_text()
+    (tmp_path / "newer.csv").write_text(fixture.read_text().replace(",2\n", ",3\n"))
+    with pytest.raises(ValueError, match="format 3"):
         read_csv(tmp_path / "newer.csv")
 
 
@@ -69,23 +78,30 @@ def test_figures_show_the_results():
     close, full = curves(panels).axes
     assert [line.get_ydata().tolist() for line in full.lines] == [[16, 16], [14.5, 14.5], [2, 9.5]]
     assert full.get_ylim()[0] < 2 < 9.5 < close.get_ylim()[0] < 14.5 < 16 < close.get_ylim()[1]
-    few, many = loss_map(panels).axes
+    few, many = loss_map(panels, [0, 1]).axes
     assert [label.get_text() for label in few.get_yticklabels()] == ["delay-and-sum", "smi"]
     assert [text.get_text() for text in (*few.texts, *many.texts)] == ["1.5", "14.0", "1.5", "6.5"]
 
 
-def test_a_narrow_terminal_gets_fewer_columns_and_whole_numbers(monkeypatch, capsys):
+def test_many_scenes_get_a_loss_map_for_each_count():
+    results = [replace(row, scene=str(scene)) for scene in range(10) for row in read_csv(FIXTURE)]
+    maps = loss_maps(by_sweep(results)["snapshots"])
+    titles = {name: [axes.get_title() for axes in figure.axes] for name, figure in maps.items()}
+    assert titles == {"loss-30": ["30 snapshots"], "loss": ["100 snapshots"]}
+
+
+def test_a_narrow_terminal_gets_fewer_columns_and_whole_numbers(monkeypatch):
     first = [result for result in read_csv(FIXTURE) if result.snapshots == 30]
     results = [replace(result, value=count, ms_per_trial=None) for result in first for count in range(1, 13)]
     for name, value in {"COLUMNS": "70", "FORCE_COLOR": "1", "NO_COLOR": "1", "TERM": "xterm"}.items():
         monkeypatch.setenv(name, value)
-    print_tables(by_sweep(results)["snapshots"])
-    (line,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("smi"))
+    table = text_tables(by_sweep(results)["snapshots"], terminal=True)
+    (line,) = (line for line in table.splitlines() if line.startswith("smi"))
     assert len(line) <= 70
     assert line.count("2.00 ±0.20") == 4
 
 
-def test_a_users_text_stays_text(tmp_path, capsys):
+def test_a_users_text_stays_text(tmp_path):
     results = renamed(AWKWARD)
     sweeps, visible = by_sweep(results), AWKWARD.replace("\x1b", "\\x1b")
 
@@ -97,9 +113,8 @@ def test_a_users_text_stays_text(tmp_path, capsys):
     tokens = MarkdownIt().enable("table").parse(markdown_tables(sweeps["snapshots"]))
     assert [visible] in [[child.content for child in token.children] for token in tokens if token.children]
 
-    print_tables(sweeps["snapshots"])
-    assert visible in capsys.readouterr().out
-    assert all(np.ptp(imread(path)) for path in write_figures(tmp_path, sweeps))
+    assert visible in text_tables(sweeps["snapshots"])
+    assert all(np.ptp(imread(io.BytesIO(png))) for png in render(sweeps, ["png"])["png"].values())
 
 
 def test_each_method_gets_its_own_log_folder_inside_the_output(evaluate):
@@ -108,4 +123,4 @@ def test_each_method_gets_its_own_log_folder_inside_the_output(evaluate):
     folder = evaluate(f"methods=[{methods}]")
     runs = {log.parent for log in Path().rglob("events.out.*")}
     assert {run.parent for run in runs} == {folder / "tensorboard"}
-    assert len({run.name.lower() for run in runs}) == len(notes) + 3
+    assert len({run.name.lower() for run in runs}) == len(notes) + 4

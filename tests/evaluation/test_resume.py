@@ -1,6 +1,7 @@
 """Interrupted, extended and sharded runs give what one plain run gives, and never harm another's files."""
 
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 import torchbeam as tb
 from tests.support import needs_cuda
-from torchbeam.comparison.runner import split
+from torchbeam.comparison.pieces import split
 from torchbeam.comparison.state import State
 
 
@@ -41,6 +42,23 @@ def test_the_printed_command_finishes_an_interrupted_run(evaluate, torchbeam, mo
     assert "8 of 12 trials are done" in capsys.readouterr().out
     assert kept.items() < contents(Path("my run/state")).items()
     assert_same_scores(Path("my run"), evaluate())
+
+
+def test_resuming_takes_the_saved_options_and_folder_of_configs(evaluate, torchbeam, capsys):
+    evaluate("trials=5", "seed=3", "+sweep.loading=[1,2]", "formats=[]", output="grown")
+    torchbeam("evaluate", "output=grown", "resume=true", "trials=12")
+    assert "5 of 12 trials are done" in capsys.readouterr().out
+    assert_same_scores(Path("grown"), evaluate("seed=3", "+sweep.loading=[1,2]"))
+    for change, cause in [("seed=0", "seed"), ("experiment=paper-iterations", "largest snapshot count")]:
+        with pytest.raises(SystemExit, match=f"differs in its {cause}"):
+            torchbeam("evaluate", "output=grown", "resume=true", change)
+
+
+def test_a_released_run_resumes_from_its_own_config(torchbeam, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parents[1] / "released/0.1.0", "copy"))
+    torchbeam("evaluate", "--config-dir", "mine", "output=evaluation", "resume=true", "formats=[]")
+    assert "6 of 12 trials are done" in capsys.readouterr().out
+    assert np.isfinite(tb.Comparison.load("evaluation").sinr("least-squares", "tiny")).all()
 
 
 def test_trials_can_be_added_and_a_damaged_batch_redone(evaluate):
@@ -80,7 +98,7 @@ def test_files_from_elsewhere_are_not_replaced(evaluate):
 def test_a_run_that_finished_no_batch_does_not_block_its_folder(evaluate):
     with pytest.raises(SystemExit, match="must return weights of shape"):
         evaluate("methods=[{_target_:tests.evaluation.modules.WrongShape}]")
-    assert np.load(evaluate() / "sinr.npy").shape == (12, 8)
+    assert np.load(evaluate() / "sinr.npy").shape == (12, 10)
 
 
 def test_a_newer_state_is_refused(evaluate):

@@ -53,10 +53,31 @@ def test_statistics_match_numpy(evaluate):
     assert {key: float(row[key]) for key in expected} == pytest.approx(expected, abs=0.01)
     assert [row["method"] for row in rows(folder, snapshots=8)] == [
         "optimum",
+        "least-squares",
         "delay-and-sum",
         "smi",
         "ccm-avf",
     ]
+
+
+def test_the_command_and_the_function_give_the_same_rows(evaluate):
+    folder = evaluate(
+        "scenes=[{name:jammed,inr_db:20,label:INR 20}]",
+        "methods=[{name:smi,label:MVDR},{name:ccm-avf,iterations:2,label:mine},optimum,delay-and-sum]",
+        "sweep.snr_db=[-5,5]",
+        "sweep.sensors=[12]",
+        "+sweep.MVDR.loading=[0.5]",
+    )
+    result = tb.compare(
+        {"MVDR": "smi", "mine": {"name": "ccm-avf", "iterations": 2}},
+        {"INR 20": tb.Scene.named("jammed", inr_db=20)},
+        snapshots=[8, 20],
+        trials=12,
+        sweep={"snr_db": [-5, 5], "sensors": [12], "MVDR.loading": [0.5]},
+        device="cpu",
+    )
+    for row, expected in zip(tb.Comparison.load(folder).rows, result.rows, strict=True):
+        assert row | {"ms_per_trial": 0} == pytest.approx(expected | {"ms_per_trial": 0}, abs=1e-4)
 
 
 def test_each_sweep_changes_what_it_names(evaluate):

@@ -1,66 +1,82 @@
-"""``torchbeam evaluate``: plan the comparison, run the trials that are missing, and report."""
+"""``torchbeam evaluate``: :func:`torchbeam.compare` from a config, with its results kept in a folder."""
 
 import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
 
-from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig
 
-from torchbeam.comparison.identity import identify
-from torchbeam.comparison.planning import make_plan
-from torchbeam.comparison.points import Plan
-from torchbeam.comparison.runner import run_trials, schedule
-from torchbeam.comparison.scoring import Scorer
-from torchbeam.comparison.shards import choose_device, join
-from torchbeam.comparison.state import State
+from torchbeam.comparison.compare import compare
+from torchbeam.comparison.outcome import Comparison, check_formats
+from torchbeam.comparison.shards import leads
 
 from ..config import run
 from ..output import output_folder, refuse_foreign, write_config
-from ..terminal import INTERRUPTED, say, shell_command
-from .settings import Evaluation
+from ..resuming import resume_command
+from ..sweeps import current_job
+from ..terminal import INTERRUPTED, progress_bar, say, shell_command, short
+from .overview import conclude_sweep
+from .settings import comparison_arguments
 
 _WRITTEN = ("config.yaml", "results.csv", "results.md", "sinr.npy", "figures", "tensorboard")
 
 
 def main() -> None:
     """Run the command with the overrides in ``sys.argv``."""
-    run("evaluate", _evaluate)
+    run("evaluate", _evaluate, conclude_sweep)
 
 
 def _evaluate(config: DictConfig) -> None:
     with output_folder() as folder:
-        options = Evaluation.parse(config)
-        scorer = Scorer(options.snapshots[-1], options.seed, "test", choose_device(options.device))
-        plan = make_plan(options)
-        state = State(folder / "state", identify(plan, options.seed, scorer.device))
+        arguments, formats = comparison_arguments(config), check_formats(config.get("formats", "png"))
+        begun = (folder / "state" / "run.json").exists
+        if leads() and not begun():
+            if config.get("resume") and not current_job():
+                raise FileNotFoundError(
+                    f"resume=true needs a run in {short(folder)}; set output to its folder"
+                )
+            refuse_foreign(folder, _WRITTEN)
         try:
-            with join() as shard:
-                batches = schedule(options, plan, scorer, state, shard)
-                if shard.rank == 0:
-                    refuse_foreign(folder, () if (folder / "state/run.json").exists() else _WRITTEN)
-                    state.begin()
-                    write_config(folder, config)
-                    _mention_untuned(plan)
-                run_trials(batches, options.trials, plan, scorer, state, shard)
-            if shard.rank == 0:
-                from .report import report  # Matplotlib and TensorBoard take seconds to load.
-
-                report(folder, list(plan.points), *state.collect(options.trials))
+            with ExitStack() as stack:
+                progress = _progress(stack, folder, config)
+                result = compare(**arguments, cache=folder / "state", distributed=True, progress=progress)
+            if leads():
+                _report(result, folder, formats)
         except KeyboardInterrupt:
-            if (folder / "state/run.json").exists():
+            if leads() and begun():
                 say("Interrupted. Finished batches are kept; to go on:")
-                say("  " + _resume_command(str(options.output)))
+                say("  " + resume_command("evaluate", folder))
             sys.exit(INTERRUPTED)
 
 
-def _mention_untuned(plan: Plan) -> None:
-    for scene, lender in plan.untuned.items():
-        settings = f"the settings of {lender}" if lender else "their defaults"
-        say(f"{scene} was never tuned, so the baselines use {settings}; see `torchbeam tune`.")
+def _progress(stack: ExitStack, folder: Path, config: DictConfig) -> Callable[[float], None]:
+    """At the first report the run has been accepted, so its config is kept and the bar appears."""
+    advance, shown = None, 0.0
+
+    def report(done: float) -> None:
+        nonlocal advance, shown
+        if advance is None:
+            write_config(folder, config)
+            if done:
+                say(f"Resuming: {int(done):,} of {config.trials:,} trials are done.")
+            advance, shown = stack.enter_context(progress_bar("Trials", config.trials, int(done))), done
+        advance(done - shown)
+        shown = done
+
+    return report
 
 
-def _resume_command(output: str) -> str:
-    kept = [argument for argument in sys.argv[1:] if not argument.startswith("output=")]
-    quoted = QuotedString(output, Quote.double).with_quotes()
-    # Beside the others, because Hydra wants its overrides in one unbroken row.
-    index = next((i for i, argument in enumerate(kept) if "=" in argument and argument[0] != "-"), 0)
-    return shell_command("torchbeam", "evaluate", *kept[:index], f"output={quoted}", *kept[index:])
+def _report(result: Comparison, folder: Path, formats: list[str]) -> None:
+    print()
+    result.show()
+    result.save(folder, formats)
+    for old in folder.glob("tensorboard/*/events.out.tfevents.*"):  # Those of earlier releases too.
+        old.unlink()
+    job = current_job()
+    result.to_tensorboard(job.logs if job else folder / "tensorboard")
+    if not job:
+        written = "results.csv, results.md and figures/" if formats else "results.csv and results.md"
+        say("")
+        say(f"Wrote {written} to {short(folder)}. To open the charts:")
+        say("  " + shell_command("tensorboard", "--logdir", folder / "tensorboard"))

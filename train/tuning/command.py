@@ -2,18 +2,19 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
-import torch
 from omegaconf import DictConfig
 
-import torchbeam as tb
-from torchbeam.comparison.search import Winner, candidates, search
-from torchbeam.comparison.shards import choose_device
+from torchbeam.beamformers.catalogue import check_name
+from torchbeam.comparison.sampling import Sampling, listed
+from torchbeam.comparison.scenes import Case
+from torchbeam.comparison.search import Grid, Winner, candidates, search
 from torchbeam.comparison.tuned import read_tuned, write_tuned
 
-from ..config import label, load_scene, run
-from ..evaluation.settings import Search
-from ..output import output_folder, write_config
+from ..config import load_method, run
+from ..options import SAMPLING, read_options, read_scenes
+from ..output import output_folder, user_folders, write_config
 from ..terminal import INTERRUPTED, progress_bar, say, shell_command, short
 
 
@@ -24,12 +25,12 @@ def main() -> None:
 
 def _tune(config: DictConfig) -> None:
     with output_folder() as folder:
-        options = Search.parse(config)
-        device = choose_device(options.device)
-        scenes = {label(spec): load_scene(spec) for spec in options.scenes}
+        options = read_options(config, ["grids"])
+        sampling = Sampling.checked(*(options[key] for key in SAMPLING))
+        grids = _grids(options["methods"], options["grids"])
         try:
-            for name, scene in scenes.items():
-                _tune_scene(options, name, scene, device, folder)
+            for case in read_scenes(options["scenes"]).values():
+                _tune_scene(case, grids, sampling, folder)
         except KeyboardInterrupt:
             say(f"Interrupted. The settings printed so far are kept in {short(folder)}.")
             sys.exit(INTERRUPTED)
@@ -38,17 +39,28 @@ def _tune(config: DictConfig) -> None:
         say("  " + shell_command("torchbeam", "evaluate", "--config-dir", folder))
 
 
-def _tune_scene(options: Search, name: str, scene: tb.Scene, device: torch.device, folder: Path) -> None:
-    tuned = read_tuned(name, folder)  # What is not searched again keeps its settings.
-    entrants = {method: candidates(method, options.grids[method], scene) for method in options.methods}
+def _grids(methods: Any, grids: dict[str, Any]) -> dict[str, Grid]:
+    """Those of ``methods``, or all of them."""
+    chosen = {}
+    for method in listed("methods", list(grids) if methods is None else methods):
+        grid = grids[check_name("each of methods (those with a grid)", method, grids)]
+        if not isinstance(grid, dict) or not grid:
+            raise ValueError(f"grids.{method} must map each setting to its values, found {grid!r}")
+        chosen[method] = {key: listed(f"grids.{method}.{key}", grid[key]) for key in grid}
+    return chosen
+
+
+def _tune_scene(case: Case, grids: dict[str, Grid], sampling: Sampling, folder: Path) -> None:
+    tuned = read_tuned(case.name, [folder, *user_folders()])  # What is not searched again keeps its settings.
+    entrants = {method: candidates(load_method(method), grid, case.scene) for method, grid in grids.items()}
     with progress_bar("Methods", len(entrants)) as advance:
         for method, models in entrants.items():
-            winners = search(options, scene, method, models, device)
+            winners = search(method, models, grids[method], case.scene, sampling)
             found = {count: winner.settings for count, winner in winners.items()}
             tuned[method] = dict(sorted((tuned.get(method, {}) | found).items()))
-            write_tuned(folder, name, tuned, {"trials": options.trials, "seed": options.seed})
+            write_tuned(folder, case.name, tuned, {"trials": sampling.trials, "seed": sampling.seed})
             for count, winner in winners.items():
-                say(f"{name}, {method}, {count} snapshots: {_describe(winner)}")
+                say(f"{case.name}, {method}, {count} snapshots: {_describe(winner)}")
             advance(1)
 
 
