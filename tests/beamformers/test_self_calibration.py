@@ -126,3 +126,10 @@ def test_what_it_cannot_model_is_refused():
         SelfCalibration(tb.URA(4, 4))
     with pytest.raises(ValueError, match="gain_error must be"):
         SelfCalibration(gain_error=0)
+
+
+def test_more_sources_than_sensors_give_finite_weights():
+    """The fit is then exact, and what is left of the projection away from it is rounding."""
+    crowd = {"interferers": (2, 5), "interferer_offset": (2, 180), "interferer_db": (-10, 20)}
+    trials = tb.Scene(array=tb.UCA(4), **ERRORS | crowd | {"snr_db": (30, 60)}).draw(2000, 50)
+    assert SelfCalibration(tb.UCA(4), iterations=3)(trials.x, trials.a).isfinite().all()

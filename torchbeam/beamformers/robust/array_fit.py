@@ -108,7 +108,8 @@ def refine(
 
     # The normal equations [[G, B], [Bᴴ, H]] [δ, turn] = [u, v], for a real turn.
     damping = speed * (doubt / _LONGEST_TURN**2 + _RIDGE * sensors * power)
-    g = add_diagonal(away * (waves.conj() @ waves.mT), doubt / gain_error**2)
+    squared = away.mH @ away  # Equal to P⊥, and no rounding makes it indefinite.
+    g = add_diagonal(squared * (waves.conj() @ waves.mT), doubt / gain_error**2)
     b = slopes * (waves.conj() @ amplitudes.mT)
     h = (curvatures * powers).real + torch.diag_embed(damping)
     u = vecdot(waves, residual) + doubt / gain_error**2 * (presumed.gains - model.gains)
