@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .readback import Retry, expect, on_host, one_read, readable, widened
+from .readback import Retry, differentiated, expect, on_host, one_read, readable, widened
 
 # Whether each device's eigensolver has been right so far. Those that are not listed have not been used.
 _sound: dict[torch.device, bool] = {}
@@ -34,7 +34,8 @@ def _decompose(matrix: Tensor) -> tuple[Tensor, Tensor]:
     matrix = (
         widened(matrix)[0] if trusted else matrix.cpu().to(torch.promote_types(matrix.dtype, torch.float64))
     )
-    values, vectors = function.apply(matrix, torch.finfo(given.dtype).eps)
+    solve = function.apply if differentiated(matrix) else function.forward
+    values, vectors = solve(matrix, torch.finfo(given.dtype).eps)
     values, vectors = values.to(given.real), vectors.to(given)
     # pytorch/pytorch#192483 reports wrong vectors on CUDA that depend on the batch and on earlier calls.
     if trusted and readable(given) and not (on_host(given) and given.device in _sound):

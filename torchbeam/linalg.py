@@ -86,6 +86,8 @@ class Look(NamedTuple):
 
 def matvec(matrix: Tensor, v: Tensor) -> Tensor:
     """matrix @ v. A row vector on the left is the fast form, and einsum broadcasts without copying."""
+    if v.shape[:-1] == matrix.shape[:-2]:  # Nothing to broadcast, and einsum takes long to find that out.
+        return (v.resolve_conj().unsqueeze(-2) @ matrix.mT).squeeze(-2)
     return torch.einsum("...j,...ij->...i", v.resolve_conj(), matrix)
 
 

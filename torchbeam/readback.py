@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 import torch
 from torch import Tensor
 from torch._C._functorch import TransformType, get_interpreter_stack
+from torch.autograd import forward_ad
 from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 P, T = ParamSpec("P"), TypeVar("T")
@@ -49,7 +50,9 @@ def differentiated(*values: Tensor) -> bool:
         return False
     if transformed():
         return any(level.key() != TransformType.Vmap for level in get_interpreter_stack())
-    return any(torch.autograd.forward_ad.unpack_dual(value).tangent is not None for value in values)
+    return forward_ad._current_level >= 0 and any(
+        forward_ad.unpack_dual(v).tangent is not None for v in values
+    )
 
 
 def widened(*values: Tensor) -> list[Tensor]:

@@ -54,7 +54,7 @@ every_beamformer = pytest.mark.parametrize("name", BEAMFORMERS)
 
 
 def has_kernel(model):
-    return isinstance(model, tb.CCMAVF | tb.CMVAVF | tb.SG | tb.RLS | tb.SMI)
+    return isinstance(model, tb.CCMAVF | tb.CMVAVF | tb.SG | tb.RLS | tb.SMI | tb.NeuralCCMAVF)
 
 
 # Each beamformer on the torch path, and again on the fused path if it has one. Use with the `path` fixture.

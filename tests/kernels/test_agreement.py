@@ -72,3 +72,20 @@ def test_covariance_of_any_size(sensors, snapshots):
 def test_block_avf_of_any_size(sensors, snapshots):
     x, a = noise(2, snapshots, sensors, dtype=torch.complex64), tb.ULA(sensors).steering(20.0)
     assert_same(*on_both_paths(tb.CMVAVF(2), x, a), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "snapshots", "width"), [(1, 5, 2), (5, 4096, 32), (19, 7, 13), (40, 100, 32)]
+)
+def test_every_neural_layer_of_any_size(sensors, snapshots, width):
+    torch.manual_seed(0)
+    model = tb.pretrained("neural-ccm-avf") if width == 32 else tb.NeuralCCMAVF(3, width)
+    trials = small_trials(snapshots=snapshots, sensors=sensors, dtype=torch.complex64)
+    assert_same(*on_both_paths(model.iterates, trials.x, trials.a), 1e-3)
+
+
+def test_the_kernels_exponential_is_exact_to_single_precision():
+    from torchbeam.kernels.neural import _exp
+
+    values = np.linspace(-79, 79, 4001, dtype=np.float32)
+    np.testing.assert_allclose([_exp(value) for value in values], np.exp(values.astype(float)), rtol=1e-5)

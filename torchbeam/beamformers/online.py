@@ -105,7 +105,7 @@ class Online(ConstantModulus):
         self, x: Tensor, a: Tensor, counts: list[int], memory: Memory, seen: int
     ) -> tuple[Tensor, Memory]:
         """Run through ``x``, after ``seen`` snapshots, and keep the weights at ascending ``counts``."""
-        if dispatch.wanted(x, a, *memory, *self.parameters(), online=True):
+        if dispatch.wanted(x, a, *memory, *self.parameters(), stepwise=True):
             w, fields = dispatch.run_online(*self._kernel(), x, a, counts, memory, seen, self.forgetting)
             return w, Memory(*fields)
         like, fields = memory, list(memory)

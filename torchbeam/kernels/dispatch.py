@@ -22,7 +22,7 @@ Layers = Sequence[Sequence[Scalar | None]]
 
 # Below these sizes torch has finished long before a kernel would have compiled, or even loaded.
 _BLOCK_SAMPLES = 1_000_000
-_ONLINE_STEPS = 4_000
+_STEPS = 4_000
 _UNLEARNED = (1, 0, 0, 1, 0)  # What None stands for in a layer.
 
 _forced: ContextVar[bool | None] = ContextVar("fast_path", default=None)
@@ -53,8 +53,8 @@ def available() -> bool:
     return _switched_on() and _importable()
 
 
-def wanted(x: Tensor, a: Tensor, *others: Tensor, online: bool = False) -> bool:
-    """Whether this call should use a kernel."""
+def wanted(x: Tensor, a: Tensor, *others: Tensor, stepwise: bool = False) -> bool:
+    """Whether this call should use a kernel. ``stepwise`` work, of many small operations, gains sooner."""
     # torch cannot see into a kernel, so nothing that it traces or differentiates may use one.
     if (
         transformed()
@@ -65,7 +65,7 @@ def wanted(x: Tensor, a: Tensor, *others: Tensor, online: bool = False) -> bool:
     ):
         return False
     steps = math.prod(_batch_shape(x, a)) * x.shape[-2]
-    large = steps >= _ONLINE_STEPS if online else steps * x.shape[-1] >= _BLOCK_SAMPLES
+    large = steps >= _STEPS if stepwise else steps * x.shape[-1] >= _BLOCK_SAMPLES
     return (large or bool(_forced.get())) and _importable()
 
 
@@ -121,11 +121,44 @@ def run_online(
     return _run(name, x, a, counts, (arrays, seen, forgetting, *settings)), fields
 
 
+def run_neural(
+    x: Tensor,
+    whitener: Tensor,
+    spectrum: Tensor,
+    capon: Tensor,
+    layers: Tensor,
+    snapshots: int,
+    *start: Tensor,
+) -> list[Tensor]:
+    """Each of ``start`` with a new dimension after the batch's: itself, then each layer's."""
+    kernel, batch = _load("neural", "neural"), capon.shape[:-1]
+    histories = [each.new_empty(*batch, len(layers) + 1, *each.shape[len(batch) :]) for each in start]
+    for history, each in zip(histories, start, strict=True):
+        history.select(len(batch), 0).copy_(each)
+    rows = _rows(x, batch)
+    inputs = (
+        _flatten(x, 2),
+        rows,
+        _flatten(whitener, 2),
+        _flatten(spectrum, 2),
+        _flatten(capon, 1),
+        layers.numpy(),
+    )
+    outputs = [_flatten(history, history.ndim - len(batch)) for history in histories]
+    in_parallel(lambda first, stop: kernel(first, stop, *inputs, snapshots, *outputs), len(rows))
+    return histories
+
+
+def _rows(x: Tensor, batch: Sequence[int]) -> np.ndarray:
+    """The recording that each trial of ``batch`` reads."""
+    return np.broadcast_to(np.arange(x.shape[:-2].numel()).reshape(x.shape[:-2]), batch).flatten()
+
+
 def _run(name: str, x: Tensor, a: Tensor, counts: list[int], settings: tuple[object, ...]) -> Tensor:
     """Call ``kernel(start, stop, x, rows, a, counts, out, *settings)``. Trial t reads x[rows[t]]."""
     kernel = _load("block" if name == "block" else "online", name)
     batch, sensors = _batch_shape(x, a), x.shape[-1]
-    rows = np.broadcast_to(np.arange(x.shape[:-2].numel()).reshape(x.shape[:-2]), batch).flatten()
+    rows = _rows(x, batch)
     out = x.new_empty(*batch, len(counts), sensors)
     arguments = (
         _flatten(x, 2),

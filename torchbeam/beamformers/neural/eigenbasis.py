@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ...constants import EMPTY
 from ...linalg import abs2, combine, covariance, eigh, inner, matvec, nonzero, normalise, output
 
-# Eigenvalues below this share of the largest are rounding in complex64. Both dtypes use it, and so agree.
-FLOOR = 1e-6
+FLOOR = EMPTY
 
 
 class Eigenbasis:

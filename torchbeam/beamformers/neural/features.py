@@ -6,13 +6,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ...constants import EMPTY, SHARE_FLOOR
 from ...linalg import abs2, inner
 from .eigenbasis import Eigenbasis, unit
 from .nonlinearity import MOMENTS, Output
 
 SPECTRUM, OUTPUT, DIRECTION = 22, 2 * (MOMENTS + 5), 11  # How many features each function returns.
-
-_FLOOR = 1e-6  # Shares of a unit vector's energy below this all look alike.
 
 
 def of_spectrum(basis: Eigenbasis) -> Tensor:
@@ -22,8 +21,8 @@ def of_spectrum(basis: Eigenbasis) -> Tensor:
     above = pad(shares[..., :-1].flip(-1).cumsum(-1).flip(-1), (0, 1), value=1.0)
     rank = torch.arange(count, -1, -1, dtype=levels.dtype, device=levels.device)
     gaps = levels[..., :-1].diff().tanh()
-    sensors, snapshots = _sizes(basis)
-    sizes = math.log(sensors / 24), math.log(snapshots / 250) / 1.5, math.log(sensors / snapshots) / 2
+    sensors, snapshots = sizes(basis)
+    logs = math.log(sensors / 24), math.log(snapshots / 250) / 1.5, math.log(sensors / snapshots) / 2
     columns = [
         levels / 3,
         (levels - levels[..., -2:-1]) / 3 + 1,
@@ -40,7 +39,7 @@ def of_spectrum(basis: Eigenbasis) -> Tensor:
         rank / count,
         2 / (rank + 1),
         basis.occupied,
-        *(torch.full_like(rank, size) for size in sizes),
+        *(torch.full_like(rank, size) for size in logs),
         *_persistence(basis, (rank == 1).to(basis.capon)),
         *_persistence(basis, unit(basis.capon * basis.powers)),
     ]
@@ -53,8 +52,8 @@ def of_output(basis: Eigenbasis, y: Output, v: Tensor, start: Tensor) -> Tensor:
     The output's signature is Rw = E[x y*], the array response of whatever it carries.
     """
     shares = abs2(v)
-    signature = (shares * basis.powers).sum(-1, keepdim=True) + _FLOOR**2  # ‖Rw‖²
-    weights = (shares / basis.powers).sum(-1, keepdim=True) + _FLOOR  # ‖w‖²
+    signature = (shares * basis.powers).sum(-1, keepdim=True) + EMPTY**2  # ‖Rw‖²
+    weights = (shares / basis.powers).sum(-1, keepdim=True) + SHARE_FLOOR  # ‖w‖²
     values = [
         y.moments(),
         abs2(inner(basis.capon * basis.powers, v)) / signature,  # The signature's fit to a.
@@ -71,11 +70,11 @@ def of_directions(basis: Eigenbasis, v: Tensor, g: Tensor, move: Tensor, start: 
     """The energies of the weights, gradient, last move and drift, and the cosines between them."""
     drift = v - inner(start, v) * start
     real, imaginary = torch.view_as_real(torch.stack([v, g, move, drift])).movedim(-1, 0).contiguous()
-    energies = torch.addcmul(real * real, imaginary, imaginary) + _FLOOR / 10
+    energies = torch.addcmul(real * real, imaginary, imaginary) + SHARE_FLOOR / 10
     inverse = energies.rsqrt()
     real, imaginary = real * inverse, imaginary * inverse
     cosines = [torch.addcmul(real[k:] * real[:-k], imaginary[k:], imaginary[:-k]) for k in (1, 2, 3)]
-    levels = (energies * _sizes(basis)[1]).log() / 4
+    levels = (energies * sizes(basis)[1]).log() / 4
     return torch.cat([levels, *cosines, 2 * energies[:1]]).movedim(0, -1)
 
 
@@ -89,10 +88,10 @@ def _persistence(basis: Eigenbasis, v: Tensor) -> list[Tensor]:
     return [2 * abs2(inner(y, y.roll(lag, -1)) / basis.snapshots) for lag in (1, 3)]
 
 
-def _sizes(basis: Eigenbasis) -> tuple[int, int]:
+def sizes(basis: Eigenbasis) -> tuple[int, int]:
     """Sensors and snapshots, held to the range of the training mixture so that nothing is extrapolated."""
     return min(basis.sensors, 128), min(max(basis.snapshots, 16), 4000)
 
 
-def log_share(share: Tensor, floor: float = _FLOOR) -> Tensor:
+def log_share(share: Tensor, floor: float = SHARE_FLOOR) -> Tensor:
     return (share + floor).log() / 3 + 1

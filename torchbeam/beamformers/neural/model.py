@@ -8,6 +8,7 @@ from ...linalg import abs2, distortionless, inner, matched, normalise
 from ...readback import one_read
 from ..base import Beamformer
 from .eigenbasis import Eigenbasis
+from .fusion import fused_layers
 from .network import Iterate, Layer, Start
 
 _ORTHOGONAL = 1e-10
@@ -48,6 +49,8 @@ class NeuralCCMAVF(Beamformer):
     def _unfold(self, basis: Eigenbasis) -> list[Iterate]:
         """The start, and what each layer makes of it."""
         iterates = [self.start(basis)]
+        if fused := fused_layers(self.steps, basis, iterates[0]):
+            return fused
         for layer in self.steps:
             iterates.append(layer(basis, iterates[0].v, iterates[-1]))
         return iterates

@@ -3,9 +3,10 @@
 import torch
 from torch import Tensor
 
+from ...constants import SOFTENING
+
 GATES = 6
 MOMENTS = 7
-_SOFTENING = 1e-3  # The output has unit power, so constants here are relative.
 
 
 class Output:
@@ -18,7 +19,7 @@ class Output:
         self.i, self.q = i, q = y.real.contiguous(), y.imag.contiguous()
         ii, qq = i * i, q * q
         self.power = ii + qq
-        inverse = (self.power + _SOFTENING).reciprocal()
+        inverse = (self.power + SOFTENING).reciprocal()
         self.inverse_modulus = inverse.sqrt()
         # The harmonics of the phase θ of y, where BPSK and QPSK show.
         cos2, sin2 = (ii - qq) * inverse, 2 * i * q * inverse
@@ -52,7 +53,7 @@ class Output:
         (cos2, sin2, cos4, sin4), (c2, s2, c4, s4) = self.harmonics, self.means
         softness = torch.exp(2 * softness - 3)
         # y projected on the BPSK axis is y (along − j across).
-        scale = 0.5 * (self.binary + _SOFTENING**2).rsqrt()
+        scale = 0.5 * (self.binary + SOFTENING**2).rsqrt()
         c2, s2 = c2 * scale, s2 * scale
         along, across = (c2 * cos2).addcmul(s2, sin2) + 0.5, (c2 * sin2).addcmul(-s2, cos2)
         binary = (self.binary * linear).addcmul(
