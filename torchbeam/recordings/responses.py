@@ -1,5 +1,6 @@
 """Measurements of an array in a text table or an array file: its channels' gains, or steering vectors."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from os import PathLike
@@ -26,6 +27,8 @@ _ELEVATION = ("elevation", "elevations", "el")
 _CHANNEL = ("channel", "ch", "sensor", "element", "antenna", "ant", "rx", "port", "id")
 # A file with a longer variable is a recording, and is not loaded to look for gains.
 _MOST_VALUES = 2**22
+# The first line of a table that torchbeam wrote.
+FORMAT_LINE = "# torchbeam calibration, format 1"
 
 Named = dict[str, np.ndarray]
 
@@ -77,6 +80,8 @@ def _channel_columns(path: Path) -> Named:
     """The columns of a table that has a row for each channel, in the order of the channels' numbers."""
     table = read_table(path)
     rows, columns = table.values.shape
+    if (stated := re.search(r"torchbeam calibration\W+format (\d+)", table.prose)) and stated[1] != "1":
+        raise UnusableFileError(f"it has format {stated[1]} and this torchbeam reads 1; upgrade torchbeam")
     if table.values.imag.any() and rows == 1:
         return {"gain": table.values[0]}
     if table.names is None:
@@ -91,6 +96,8 @@ def _channel_columns(path: Path) -> Named:
     if len(named) < columns:
         return {}
     numbers = [name for name in named if _is_index(name) and not named[name].imag.any()]
+    if numbers and len(np.unique(named[numbers[-1]])) < rows and _says(numbers[-1], _CHANNEL):
+        raise UnusableFileError(f"its column {numbers[-1]!r} lists a channel more than once")
     order = np.argsort(named[numbers[-1]].real, kind="stable") if numbers else slice(None)
     named = {name: values[order] for name, values in named.items() if name not in numbers}
     pairs = pair_up(list(named))
@@ -154,8 +161,7 @@ def _steering_columns(path: Path, sensors: int | None) -> tuple[np.ndarray | Non
         if _says(name, _ELEVATION) and np.ptp(values.real):
             raise UnusableFileError("it has several elevations; keep the rows of one")
     angles = [k for k, name in enumerate(names) if _says(name, _AZIMUTH) and not any(map(str.isdigit, name))]
-    first = table.values[:, 0]
-    if not names and table.values.imag.any() and not first.imag.any() and _is_sweep(first.real):
+    if not names and _leads_with_azimuths(table.values, sensors):
         angles, names = [0], ["azimuth"]
     if (column := _one([names[k] for k in angles], "azimuths")) is not None:
         azimuths = _degrees(column, table.values[:, angles[0]].real)
@@ -191,6 +197,8 @@ def _steering_variables(path: Path, sensors: int | None) -> tuple[np.ndarray | N
     angles = [name for name, each in found.items() if _says(name, _AZIMUTH) and not is_complex(each.dtype)]
     angles = [name for name in angles if np.prod(found[name].shape) in vectors.shape] or angles
     name = _one(angles, "azimuths")
+    if name is None and _leads_with_azimuths(vectors, sensors):
+        return _degrees("azimuth", vectors[:, 0].real), vectors[:, 1:]
     azimuths = None if name is None else _degrees(name, load(found[name]).reshape(-1))
     return azimuths, _oriented(vectors, azimuths, sensors)
 
@@ -255,8 +263,13 @@ def _degrees(name: str, values: np.ndarray) -> np.ndarray:
     return np.degrees(values)
 
 
-def _is_sweep(values: np.ndarray) -> bool:
-    steps = np.diff(values)
+def _leads_with_azimuths(values: np.ndarray, sensors: int | None) -> bool:
+    """Whether the first column of a complex matrix is real, and is one too many or else sweeps in order."""
+    if values[:, 0].imag.any() or not values.imag.any():
+        return False
+    if sensors is not None:
+        return values.shape[1] == sensors + 1 and len(np.unique(values[:, 0])) == len(values)
+    steps = np.diff(values[:, 0].real)
     return len(values) > 2 and bool((steps > 0).all() or (steps < 0).all())
 
 
