@@ -13,7 +13,7 @@ import torchbeam as tb
 from tests.recordings.signals import band, delayed, noise, steering
 from tests.recordings.test_text import SAVINGS, table, written
 from torchbeam.extraction.calibration import Calibration
-from torchbeam.recordings.responses import read_steering
+from torchbeam.recordings.steering import read_steering
 
 DB, DEGREES, DELAYS = np.array([[0, -3, 6, 1.5], [0, 170, -45, 90], [0, 0, 120.3, -0.4]])
 GAINS = 10 ** (DB / 20) * np.exp(1j * np.radians(DEGREES))
@@ -91,7 +91,7 @@ def test_lists_of_gains(form):
     calibration = Calibration.read(f"a{Path(form).suffix}")
     assert_allclose(calibration.gains, GAINS)
     assert not calibration.delays.any()
-    assert_allclose(read_steering(f"a{Path(form).suffix}", 4)[1], [GAINS])
+    assert_allclose(read_steering(f"a{Path(form).suffix}", 4), GAINS)
 
 
 FORMAT_1 = """# torchbeam calibration, format 1
@@ -189,15 +189,14 @@ TABLES = {
 @pytest.mark.parametrize("sensors", [None, 4])
 def test_steering_tables(form, sensors):
     TABLES[form]()
-    azimuths, vectors = read_steering(f"a{Path(form).suffix}", sensors)
-    assert_allclose(azimuths, AZIMUTHS)
-    assert_allclose(vectors, VECTORS)
+    array = read_steering(f"a{Path(form).suffix}", sensors)
+    assert_allclose(array.azimuths, AZIMUTHS)
+    assert_allclose(array.vectors, VECTORS)
 
 
 def test_vectors_without_azimuths_are_oriented_by_the_sensors():
     np.save("a.npy", VECTORS.T)
-    assert read_steering("a.npy", 4)[0] is None
-    assert_allclose(read_steering("a.npy", 4)[1], VECTORS)
+    assert_allclose(read_steering("a.npy", 4), VECTORS)
     with pytest.raises(ValueError, match="but there are 5 sensors"):
         read_steering("a.npy", 5)
     np.savez("a.npz", A=VECTORS[:4], az=AZIMUTHS[:4])

@@ -14,8 +14,8 @@ from torch import Tensor
 from ..checks import TensorLike, as_complex, check_finite
 from ..files import write_text
 from ..linalg import abs2, covariance, outer
+from ..recordings.gains import FORMAT_LINE, read_gains
 from ..recordings.reader import Paths, as_paths, read_recording
-from ..recordings.responses import FORMAT_LINE, read_gains
 from .alignment import like
 from .delays import Aligned
 from .lags import measure_lags
