@@ -28,7 +28,7 @@ grids:
     loading: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 100, 1.0e+4, 1.0e+6]
     sector: [0.5, 1.4, 2, 3]
   self-calibration:
-    gain_error: [0.02, 0.07, 0.2, 0.5]
+    gain_error: [0.01, 0.06, 0.2, 0.6, 2]
   fastica:
     iterations: [1, 2, 4, 8, 24]
     loading: [0, 10, 100, 1000, 1.0e+4]
@@ -65,7 +65,7 @@ grids:
     iterations: [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64]
   ccm-avf-tuned:
     iterations: [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256]
-    modulus: [1.0, auto]
+    modulus: [1.0, auto, estimate]
   ccm-closed-form:
     loading: [0, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
     iterations: [1, 2, 3, 4, 16]

@@ -1,2 +1,2 @@
 # For bursts: least output power, weighted towards the gaps.
-_target_: torchbeam.beamformers.blind.envelope.EnvelopeWeighted
+_target_: torchbeam.EnvelopeWeighted

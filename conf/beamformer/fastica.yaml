@@ -1,2 +1,2 @@
 # The output of extreme kurtosis, in the signal subspace.
-_target_: torchbeam.beamformers.blind.fastica.FastICA
+_target_: torchbeam.FastICA

@@ -1,2 +1,2 @@
 # The least-squares constant modulus algorithm, in the signal subspace.
-_target_: torchbeam.beamformers.blind.lscma.LeastSquaresCMA
+_target_: torchbeam.LeastSquaresCMA

@@ -1,3 +1,3 @@
 # Capon's beamformer on plane waves that are fitted together with the sensors' gains.
-_target_: torchbeam.beamformers.robust.self_calibration.SelfCalibration
+_target_: torchbeam.SelfCalibration
 array: ??? # Filled in with the scene's presumed array.

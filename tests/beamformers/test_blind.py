@@ -6,13 +6,10 @@ import torch
 
 import torchbeam as tb
 from tests.support import assert_same, mean_sinr, small_trials
-from torchbeam.beamformers.blind.envelope import EnvelopeWeighted
-from torchbeam.beamformers.blind.fastica import FastICA
-from torchbeam.beamformers.blind.lscma import LeastSquaresCMA
 from torchbeam.beamformers.blind.whitened import whiten
 
 UNCALIBRATED = {"gain_error": 0.1, "phase_error": 10.0, "wavefront_error": 0.1, "interferer_db": 10.0}
-every_method = pytest.mark.parametrize("kind", [FastICA, LeastSquaresCMA, EnvelopeWeighted])
+every_method = pytest.mark.parametrize("kind", [tb.FastICA, tb.LeastSquaresCMA, tb.EnvelopeWeighted])
 
 
 def fastica_step(z, v):
@@ -50,7 +47,7 @@ def loss(model, trials):
 @pytest.mark.parametrize(("iterations", "loading", "rank"), [(1, 10.0, None), (4, 0.5, 4)])
 @pytest.mark.parametrize(
     ("kind", "step"),
-    [(FastICA, fastica_step), (LeastSquaresCMA, cma_step), (EnvelopeWeighted, envelope_step)],
+    [(tb.FastICA, fastica_step), (tb.LeastSquaresCMA, cma_step), (tb.EnvelopeWeighted, envelope_step)],
 )
 def test_equals_its_reference(kind, step, iterations, loading, rank):
     trials = small_trials(2, snapshots=40, modulation="bpsk")
@@ -71,10 +68,14 @@ def test_the_directions_in_use_are_white_and_the_others_empty(snr_db):
 @pytest.mark.parametrize(
     ("kind", "signal", "limit"),
     [
-        (FastICA, {"modulation": "bpsk", "interferer_modulation": "bpsk"}, 0.3),
-        (FastICA, {"modulation": "qpsk", "carrier_offset": (-0.02, 0.02)}, 0.3),
-        (LeastSquaresCMA, {"modulation": "fm", "interferer_modulation": "gaussian"}, 0.3),
-        (EnvelopeWeighted, {"modulation": "gaussian", "duty": 0.2, "burst_length": 40, "snr_db": 25.0}, 0.2),
+        (tb.FastICA, {"modulation": "bpsk", "interferer_modulation": "bpsk"}, 0.3),
+        (tb.FastICA, {"modulation": "qpsk", "carrier_offset": (-0.02, 0.02)}, 0.3),
+        (tb.LeastSquaresCMA, {"modulation": "fm", "interferer_modulation": "gaussian"}, 0.3),
+        (
+            tb.EnvelopeWeighted,
+            {"modulation": "gaussian", "duty": 0.2, "burst_length": 40, "snr_db": 25.0},
+            0.2,
+        ),
     ],
 )
 def test_it_is_near_the_optimum_on_its_own_signals_without_calibration(kind, signal, limit):

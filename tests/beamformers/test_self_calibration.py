@@ -7,14 +7,15 @@ from scipy.optimize import least_squares
 
 import torchbeam as tb
 from tests.support import assert_same, mean_sinr, small_trials
-from torchbeam.beamformers.robust.self_calibration import SelfCalibration, self_calibrate
+from torchbeam.beamformers.robust.self_calibration import self_calibrate
+from torchbeam.directions.grid import Grid
 from torchbeam.directions.subspace import split
 
 ERRORS = {"gain_error": 0.1, "phase_error": 10.0, "snr_db": 10.0, "interferer_db": 10.0}
 
 
 def calibrate(trials, **options):
-    grid = SelfCalibration()._grid(trials.x)
+    grid = Grid.of(None, trials.x)
     return self_calibrate(split(trials.x), trials.x.shape[-2], trials.a, grid, **options)
 
 
@@ -85,7 +86,7 @@ def test_gaussian_sources_on_an_uncalibrated_array_come_near_the_optimum(array, 
     trials = tb.Scene(array=array, azimuth=azimuth, interferer_azimuths=interferers, **ERRORS | signals).draw(
         8, 100
     )
-    assert loss(SelfCalibration(array), trials) < 0.3
+    assert loss(tb.SelfCalibration(array), trials) < 0.3
     assert loss(tb.CovarianceReconstruction(array), trials) > 3
 
 
@@ -100,14 +101,14 @@ def test_the_misfit_tells_errors_of_the_sensors_from_errors_that_depend_on_direc
 
 def test_a_model_that_is_far_off_does_about_as_well_as_no_model():
     trials = small_trials(32, 400, 16, wavefront_error=0.3, **ERRORS)
-    assert loss(SelfCalibration(), trials) < loss(tb.Eigenspace(), trials) + 1
+    assert loss(tb.SelfCalibration(), trials) < loss(tb.Eigenspace(), trials) + 1
 
 
 def test_a_source_that_is_lost_in_noise_is_presumed_in_the_look_direction():
     trials = small_trials(
         16, 100, 16, **ERRORS | {"snr_db": -25.0, "interferer_db": 45.0, "pointing_error": 0.0}
     )
-    assert loss(SelfCalibration(), trials) < 0.5
+    assert loss(tb.SelfCalibration(), trials) < 0.5
 
 
 def test_gains_that_are_in_the_steering_vector_are_the_starting_point():
@@ -123,13 +124,13 @@ def test_gains_that_are_in_the_steering_vector_are_the_starting_point():
 
 def test_what_it_cannot_model_is_refused():
     with pytest.raises(ValueError, match="SelfCalibration scans only azimuth"):
-        SelfCalibration(tb.URA(4, 4))
+        tb.SelfCalibration(tb.URA(4, 4))
     with pytest.raises(ValueError, match="gain_error must be"):
-        SelfCalibration(gain_error=0)
+        tb.SelfCalibration(gain_error=0)
 
 
 def test_more_sources_than_sensors_give_finite_weights():
     """The fit is then exact, and what is left of the projection away from it is rounding."""
     crowd = {"interferers": (2, 5), "interferer_offset": (2, 180), "interferer_db": (-10, 20)}
     trials = tb.Scene(array=tb.UCA(4), **ERRORS | crowd | {"snr_db": (30, 60)}).draw(2000, 50)
-    assert SelfCalibration(tb.UCA(4), iterations=3)(trials.x, trials.a).isfinite().all()
+    assert tb.SelfCalibration(tb.UCA(4), iterations=3)(trials.x, trials.a).isfinite().all()

@@ -1,0 +1,94 @@
+# Written by `torchbeam tune`.
+format_version: 1
+search: {trials: 256, seed: 0}
+methods:
+  smi:
+    10: {loading: 2}
+    30: {loading: 0.5}
+    100: {loading: 0.2}
+    500: {loading: 0.1}
+  robust-capon:
+    10: {uncertainty: 0.9}
+    30: {uncertainty: 0.7}
+    100: {uncertainty: 0.4}
+    500: {uncertainty: 0.3}
+  eigenspace:
+    10: {rank: 2}
+    30: {rank: null}
+    100: {rank: null}
+    500: {rank: null}
+  reconstruction:
+    10: {sector: 0.7}
+    30: {sector: 0.7}
+    100: {sector: 0.7}
+    500: {sector: 0.7}
+  lcmv:
+    10: {loading: 0.1, sector: 1.4}
+    30: {loading: 0.03, sector: 2}
+    100: {loading: 0.03, sector: 3}
+    500: {loading: 0.03, sector: 3}
+  self-calibration:
+    10: {gain_error: 0.6}
+    30: {gain_error: 2}
+    100: {gain_error: 2}
+    500: {gain_error: 0.6}
+  fastica:
+    10: {iterations: 2, loading: 1000}
+    30: {iterations: 4, loading: 1000}
+    100: {iterations: 8, loading: 10}
+    500: {iterations: 24, loading: 100}
+  ls-cma:
+    10: {iterations: 1, loading: 1000}
+    30: {iterations: 1, loading: 1000}
+    100: {iterations: 1, loading: 100}
+    500: {iterations: 1, loading: 100}
+  envelope:
+    10: {iterations: 1, window: 16, loading: 1000}
+    30: {iterations: 8, window: 64, loading: 1000}
+    100: {iterations: 1, window: 64, loading: 10}
+    500: {iterations: 1, window: 64, loading: 10}
+  cmv-sg:
+    10: {step: 0.3, forgetting: 0.5}
+    30: {step: 0.2, forgetting: 0.5}
+    100: {step: 0.1, forgetting: 0.9}
+    500: {step: 0.03, forgetting: 0.5}
+  ccm-sg:
+    10: {step: 0.2, forgetting: 0.9, modulus: 1.0}
+    30: {step: 0.1, forgetting: 0.9, modulus: 1.0}
+    100: {step: 0.07, forgetting: 0.9, modulus: 1.0}
+    500: {step: 0.03, forgetting: 0.9, modulus: auto}
+  cmv-rls:
+    10: {loading: 30, forgetting: 1}
+    30: {loading: 10, forgetting: 1}
+    100: {loading: 10, forgetting: 1}
+    500: {loading: 60, forgetting: 1}
+  ccm-rls:
+    10: {loading: 30, forgetting: 1, modulus: 1.0}
+    30: {loading: 30, forgetting: 1, modulus: 1.0}
+    100: {loading: 30, forgetting: 1, modulus: 1.0}
+    500: {loading: 100, forgetting: 1, modulus: auto}
+  cmv-mswf:
+    10: {rank: 6, loading: 3}
+    30: {rank: 12, loading: 0.5}
+    100: {rank: 8, loading: 0.2}
+    500: {rank: 6, loading: 0.1}
+  ccm-mswf:
+    10: {rank: 3, loading: 3, iterations: 1, modulus: 1.0}
+    30: {rank: 3, loading: 1, iterations: 16, modulus: auto}
+    100: {rank: 12, loading: 0.3, iterations: 16, modulus: auto}
+    500: {rank: 12, loading: 0.1, iterations: 16, modulus: auto}
+  cmv-avf:
+    10: {iterations: 2}
+    30: {iterations: 8}
+    100: {iterations: 16}
+    500: {iterations: 16}
+  ccm-avf-tuned:
+    10: {iterations: 4, modulus: estimate}
+    30: {iterations: 4, modulus: estimate}
+    100: {iterations: 12, modulus: auto}
+    500: {iterations: 24, modulus: auto}
+  ccm-closed-form:
+    10: {loading: 3, iterations: 1, modulus: 1.0}
+    30: {loading: 1, iterations: 16, modulus: auto}
+    100: {loading: 0.3, iterations: 16, modulus: auto}
+    500: {loading: 0.1, iterations: 4, modulus: auto}
