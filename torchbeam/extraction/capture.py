@@ -1,7 +1,7 @@
 """From stored samples to ones that can be beamformed: checked, corrected and searched for sources."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -10,11 +10,14 @@ from ..arrays import Array
 from ..directions.finder import search
 from ..directions.results import Directions
 from ..directions.view import View
-from .channels import usable_channels
+from .alignment import Aligned, find_lags
+from .calibration import Calibrated, Calibration
+from .channels import channel_names, usable_channels
 from .sources import Conjugated, InMemory, Selected, Source, excerpt, is_endless
 
 # A stream that is still running is judged by its first snapshots.
 HEAD = 8192
+SPEED_OF_LIGHT = 299_792_458.0
 
 
 @dataclass(frozen=True)
@@ -26,42 +29,53 @@ class Capture:
         array: Those channels' sensors, or None if the geometry is not known.
         channels: Their numbers in the recording.
         sensors: How many channels the recording has.
-        directions: The sources found, or None without a geometry.
+        lags: The samples by which each of those channels was late, if they were aligned.
+        in_step: False if they need to be aligned, and were not.
+        directions: The sources found, or None without a geometry to search.
     """
 
     source: Source
     array: Array | None
     channels: list[int]
     sensors: int
-    directions: Directions | None
+    lags: Tensor | None = None
+    in_step: bool = True
+    directions: Directions | None = None
 
 
 def prepare(
-    source: Source, array: Array | None, *, elevation: float = 0.0, conjugate: bool = False
+    source: Source,
+    array: Array | None,
+    *,
+    elevation: float = 0.0,
+    conjugate: bool = False,
+    calibration: Calibration | None = None,
+    align: bool = False,
 ) -> Capture:
     """Stack the corrections on ``source``, warn of its faults and find its sources.
 
     The arguments are those of :func:`find_directions`.
     """
-    sensors = source.sensors
+    sensors, channels = source.sensors, list(range(source.sensors))
+    sample = excerpt(known(source))
+    silent = is_endless(source) and not (sample != sample[0]).any()  # A receiver may begin so.
+    level = float((torch.view_as_real(sample) if sample.is_complex() else sample).abs().max()) or 1.0
+    if not silent:
+        channels = usable_channels(sample.to(torch.promote_types(sample.dtype, torch.float64)) / level)
+    elif align:
+        raise ValueError(f"the stream's first {HEAD:,} snapshots are silent, so its lags cannot be measured")
+
     if conjugate:
         source = Conjugated(source)
-    sample = excerpt(known(source))
-    if is_endless(source) and not (sample != sample[0]).any():  # A receiver may begin with silence.
-        return Capture(source, array, list(range(sensors)), sensors, None)
-    level = float((torch.view_as_real(sample) if sample.is_complex() else sample).abs().max()) or 1.0
-    channels = usable_channels(_double(sample) / level)
+    if calibration is not None:
+        source = Calibrated(source, calibration)
     if len(channels) < sensors:
         source = Selected(source, channels)
-    if array is None:
-        return Capture(source, None, channels, sensors, None)
-    array, seen = array.subset(channels), known(source)
-    if array.coverage and array.coverage[0] == array.coverage[1]:
-        return Capture(source, array, channels, sensors, None)
-    directions = search(seen.read, seen.snapshots, level, View(array, elevation), channels, seen.sample_rate)
-    for doubt in directions.warnings:
-        warnings.warn(doubt, stacklevel=3)
-    return Capture(source, array, channels, sensors, directions)
+    capture = Capture(source, array and array.subset(channels), channels, sensors)
+    if silent:
+        return capture
+    capture = _aligned(capture) if align else _checked_for_lags(capture)
+    return _searched(capture, elevation, level)
 
 
 def known(source: Source) -> Source:
@@ -71,5 +85,43 @@ def known(source: Source) -> Source:
     return InMemory(source.read(0, HEAD), source.sample_rate, source.frequency)
 
 
-def _double(x: Tensor) -> Tensor:
-    return x.to(torch.promote_types(x.dtype, torch.float64))
+def describe_lags(lags: Tensor, channels: list[int]) -> str | None:
+    """Those of the ``channels`` that have a lag, and by how much; None if there are none."""
+    late = {channel: round(lag, 2) for channel, lag in zip(channels, lags.tolist(), strict=True)}
+    if not (late := {channel: lag for channel, lag in late.items() if lag}):
+        return None
+    amounts = ", ".join(f"{lag:.{0 if abs(lag) > 20 else 2}f}" for lag in late.values())
+    return f"{channel_names(list(late))} late by {amounts} samples"
+
+
+def _aligned(capture: Capture) -> Capture:
+    lags = find_lags(known(capture.source), fine=True)
+    return replace(capture, source=Aligned(capture.source, lags), lags=lags)
+
+
+def _checked_for_lags(capture: Capture) -> Capture:
+    """Warn of lags, unless they are only the time that a wave takes to cross the array."""
+    source, array = capture.source, capture.array
+    lags, crossing = find_lags(known(source)), 0.0
+    if array is not None and array.has_positions and source.sample_rate and source.frequency:
+        crossing = float(torch.pdist(array.positions).max()) * source.sample_rate / source.frequency
+    late = describe_lags(lags, capture.channels)
+    if late is None or lags.max() - lags.min() <= 1.2 * crossing:
+        return capture
+    warnings.warn(
+        f"the channels are out of step ({late}), which spoils directions and nulls; pass align=True",
+        stacklevel=4,
+    )
+    return replace(capture, in_step=False)
+
+
+def _searched(capture: Capture, elevation: float, level: float) -> Capture:
+    array, seen = capture.array, known(capture.source)
+    if array is None or (array.coverage and array.coverage[0] == array.coverage[1]):
+        return capture
+    found = search(
+        seen.read, seen.snapshots, level, View(array, elevation), capture.channels, seen.sample_rate
+    )
+    for doubt in found.warnings if capture.in_step else ():  # Otherwise they only repeat that.
+        warnings.warn(doubt, stacklevel=4)
+    return replace(capture, directions=found)

@@ -1,5 +1,7 @@
 """``find_directions`` and ``extract``: from a recording to its sources, and to one clean signal."""
 
+from os import PathLike
+
 import torch
 from torch import Tensor, nn
 
@@ -8,11 +10,13 @@ from ..beamformers import catalogue
 from ..checks import TensorLike, as_complex, check_integer, check_number, check_steering
 from ..directions.results import Direction, Directions
 from ..recordings.contents import MAX_SENSORS
-from .capture import prepare
+from ..recordings.recording import Recording
+from .calibration import Calibration
+from .capture import SPEED_OF_LIGHT, prepare
 from .extractor import BLOCK
 from .output import Output
 from .signal import Signal
-from .sources import Labelled, Source, as_source
+from .sources import Labelled, Source, Stage, as_source
 
 
 def find_directions(
@@ -21,6 +25,8 @@ def find_directions(
     *,
     elevation: float = 0.0,
     conjugate: bool = False,
+    calibration: Calibration | str | PathLike[str] | None = None,
+    align: bool = False,
     sample_rate: float | None = None,
     frequency: float | None = None,
 ) -> Directions:
@@ -36,6 +42,9 @@ def find_directions(
             one, and otherwise a half-wavelength line.
         elevation: Of the sources, in degrees. An array with height searches all elevations instead.
         conjugate: Conjugate the samples first, for a receiver that inverts the spectrum.
+        calibration: The channels' gains, phases and delays, to remove: a :class:`Calibration`, or a file that
+            :meth:`Calibration.read` takes.
+        align: Measure the lags between the channels and remove them. Otherwise they are only warned of.
         sample_rate: In hertz, in place of the recording's. With it, times are given in seconds too.
         frequency: The carrier, in hertz, in place of the recording's.
 
@@ -44,7 +53,14 @@ def find_directions(
     """
     source = _source(x, sample_rate, frequency)
     check_number("elevation", elevation, minimum=-90, maximum=90)
-    capture = prepare(source, _array(array, source), elevation=elevation, conjugate=conjugate)
+    capture = prepare(
+        source,
+        _array(array, x, source),
+        elevation=elevation,
+        conjugate=conjugate,
+        calibration=_calibration(calibration, source, conjugate),
+        align=align,
+    )
     if capture.directions is None:
         raise ValueError(f"directions need steering vectors at several azimuths, but {array} has one")
     return capture.directions
@@ -60,6 +76,8 @@ def extract(
     block: int = BLOCK,
     hold_azimuth: bool = False,
     conjugate: bool = False,
+    calibration: Calibration | str | PathLike[str] | None = None,
+    align: bool = False,
     sample_rate: float | None = None,
     frequency: float | None = None,
     device: torch.device | str | None = None,
@@ -79,7 +97,7 @@ def extract(
             into weights. By default the pretrained model that :class:`Extractor` uses.
         block: Snapshots to adapt on at a time. Blocks overlap by half.
         hold_azimuth: Do not follow the source.
-        conjugate: As for :func:`find_directions`, like ``sample_rate`` and ``frequency``.
+        conjugate: As for :func:`find_directions`, like the arguments from there to ``frequency``.
         device: Where to compute the weights. By default that of ``x``.
 
     Returns:
@@ -98,9 +116,16 @@ def extract(
     elif azimuth is None:
         raise ValueError("azimuth is needed to extract a signal; find_directions(x, array) lists the sources")
     else:
-        geometry = _array(array, source)
+        geometry = _array(array, x, source)
         look = Direction(check_number("azimuth", azimuth, minimum=-360, maximum=360), elevation)
-    capture = prepare(source, geometry, elevation=elevation, conjugate=conjugate)
+    capture = prepare(
+        source,
+        geometry,
+        elevation=elevation,
+        conjugate=conjugate,
+        calibration=_calibration(calibration, source, conjugate),
+        align=align,
+    )
     home = x.device if isinstance(x, Tensor) else torch.device("cpu")
     output = Output(
         capture,
@@ -121,8 +146,29 @@ def _source(x: TensorLike | Source, sample_rate: float | None, frequency: float 
     return Labelled(as_source(x), sample_rate, frequency)
 
 
-def _array(array: Array | None, source: Source) -> Array:
+def _calibration(
+    given: Calibration | str | PathLike[str] | None, source: Source, conjugate: bool
+) -> Calibration | None:
+    if isinstance(given, str | PathLike):
+        return Calibration.read(given, sample_rate=source.sample_rate, conjugate=conjugate)
+    if not isinstance(given, Calibration | None):
+        raise TypeError(
+            f"calibration must be a file or a Calibration, found {type(given).__name__}; make one with "
+            "torchbeam.Calibration(gains) or torchbeam.Calibration.estimate(reference)"
+        )
+    return given
+
+
+def _array(array: Array | None, x: object, source: Source) -> Array:
     shape = (source.snapshots, source.sensors)
+    while isinstance(x, Stage):  # A corrected view of a recording has the recording's geometry.
+        x = x.source
+    if array is None and isinstance(x, Recording) and x.positions is not None:
+        if source.frequency is None:
+            raise ValueError(
+                "the recording's positions are in metres, which needs the carrier; pass frequency=HZ"
+            )
+        array = Array(x.positions * (source.frequency / SPEED_OF_LIGHT))
     if array is None:
         if source.sensors > min(source.snapshots, MAX_SENSORS):
             raise ValueError(

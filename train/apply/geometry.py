@@ -54,6 +54,8 @@ class Geometry:
             raise ValueError(
                 f"the array ({description}) has {array.sensors} sensors, but the recording has {sensors}"
             )
+        if frequency != self.speed:
+            _check_units(array)
         return array, description
 
     def _regular(self, sensors: int, wavelength: float | None) -> tuple[Array, str]:
@@ -79,7 +81,7 @@ class Geometry:
         return Array(positions / _known(wavelength) if unit == "metres" else positions), f"{path}, in {unit}"
 
 
-def check_units(array: Array) -> None:
+def _check_units(array: Array) -> None:
     """Question a spacing that no narrowband array has."""
     closest = float(torch.pdist(array.positions).min())
     if not 0.02 <= closest <= 20:

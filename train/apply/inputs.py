@@ -3,13 +3,18 @@
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
+import torch
+
+from torchbeam.arrays import Array
 from torchbeam.checks import check_integer
+from torchbeam.extraction.calibration import Calibration
 from torchbeam.extraction.pipe import Pipe
 from torchbeam.recordings.reader import read_recording
 from torchbeam.recordings.recording import Recording
@@ -51,6 +56,29 @@ class Reading:
             pipe = Pipe(cast(BufferedIOBase, file), self.datatype, self.channels, self.offset)
             stack.enter_context(_interrupt_ends(pipe))
             yield pipe
+
+
+def read_calibration(
+    paths: list[Path] | None,
+    azimuth: float | None,
+    array: Array | None,
+    reading: Reading,
+    sample_rate: float | None,
+    conjugate: bool,
+) -> Calibration | None:
+    """The calibration in ``paths``, measured with a transmitter at ``azimuth`` if that is given."""
+    if azimuth is not None and (paths is None or array is None):
+        raise ValueError("--calibration-azimuth needs --calibration, and an array to take that azimuth of")
+    if paths is None:
+        return None
+    steering = None if array is None or azimuth is None else array.steering(azimuth, dtype=torch.complex128)
+    read = partial(Calibration.read, paths, steering, sample_rate=sample_rate, conjugate=conjugate)
+    try:  # The reference usually comes from the same program as the recording, but it need not.
+        return read(**asdict(reading))
+    except ValueError as error:
+        with suppress(ValueError):
+            return read()
+        raise error from None
 
 
 @contextmanager

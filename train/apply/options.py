@@ -61,7 +61,7 @@ def parser() -> argparse.ArgumentParser:
         "order; or - for raw IQ on standard input",
     )
     result.add_argument("--example", action="store_true", help="first simulate FILE, to try the command on")
-    for add_flags in (_beam, _outputs, _array, _reading):
+    for add_flags in (_beam, _outputs, _array, _receiver, _reading):
         add_flags(result)
     return result
 
@@ -132,6 +132,20 @@ def _array(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _receiver(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the receiver").add_argument
+    add("--align", action="store_true", help="measure the lags between the channels, and remove them")
+    add(
+        "--calibration",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="each channel's gain, phase and delay; or a recording of a noise source fed to all of them",
+    )
+    add("--calibration-azimuth", type=number, metavar="DEGREES", help="if that recording is of a transmitter")
+    add("--conjugate", action="store_true", help="conjugate the samples, if the spectrum is inverted")
+
+
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "how to read the file (an error names the flag that is needed)"
@@ -152,6 +166,3 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         help="CSV columns or WAV channels are I0,Q0,I1,Q1, or I0,I1,Q0,Q1, or real-valued",
     )
     add("--sample-rate", type=positive, metavar="HZ", help="to record in the output (default: the file's)")
-    add(
-        "--conjugate", action="store_true", help="conjugate the samples, if the receiver inverts the spectrum"
-    )

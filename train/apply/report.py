@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from torchbeam.directions.results import Directions
+from torchbeam.extraction.capture import HEAD, Capture, describe_lags
+from torchbeam.extraction.sources import Source, is_endless
 from torchbeam.recordings.writers import files_written
 from torchbeam.text import printable
 
@@ -16,7 +18,32 @@ def announce(path: Path, what: str) -> None:
     say("wrote", f"{' and '.join(map(str, files_written(path)))}: {what}")
 
 
-def direction_flags(found: Directions | None) -> str:
+def facts(source: Source, conjugated: bool) -> str:
+    sizes = [f"{source.sensors} sensors"] + [f"{source.snapshots:,} snapshots"] * (not is_endless(source))
+    rates = {"sample rate": source.sample_rate, "carrier": source.frequency}
+    known = [f"{name} {value:,.12g} Hz" for name, value in rates.items() if value]
+    return ", ".join(sizes + known + ["conjugated"] * conjugated)
+
+
+def findings(capture: Capture) -> None:
+    """The lags that were removed, and the sources."""
+    if capture.lags is not None:
+        say("aligned", describe_lags(capture.lags, capture.channels) or "the channels were in step already")
+    if capture.directions is not None:
+        scope = [f"(in the stream's first {HEAD:,} snapshots)"] * is_endless(capture.source)
+        say("found", *repr(capture.directions).splitlines(), *scope)
+
+
+def advise(found: Directions | None, every: bool, expected: bool) -> None:
+    """Say how to go on when no beam was formed. That is an error if a file was ``expected``."""
+    flags = _direction_flags(found)
+    if expected:
+        cause = "--all found no source; give a direction" if every else "no direction was chosen; add one"
+        raise ValueError(f"no signal was written, as {cause}, such as {flags}")
+    print(f"To extract a signal, add its direction and a file, such as: {flags} --output out.npy")
+
+
+def _direction_flags(found: Directions | None) -> str:
     """The flags that would extract the first source."""
     if not found:
         return "--azimuth DEGREES"

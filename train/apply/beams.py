@@ -1,0 +1,101 @@
+"""The beams that the flags ask for, and the report on each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TextIO
+
+from torch import Tensor, nn
+
+from torchbeam.arrays import Array
+from torchbeam.checks import check_integer, check_number
+from torchbeam.directions.results import Direction, Directions
+from torchbeam.extraction.capture import Capture
+from torchbeam.extraction.framing import count_blocks
+from torchbeam.extraction.output import Output
+from torchbeam.extraction.signal import Outcome
+from torchbeam.extraction.sources import Source, is_endless
+
+from ..terminal import progress_bar
+from .destinations import Destinations
+from .methods import choose_device
+from .report import say
+
+# A progress bar is shown for a recording of more values than this.
+_LONG = 2**23
+
+
+@dataclass(frozen=True)
+class Beams:
+    """The flags that say where to point and how to adapt."""
+
+    azimuth: float | None
+    elevation: float
+    all: bool
+    hold_azimuth: bool
+    block: int
+    device: str
+
+    def __post_init__(self) -> None:
+        check_number("--elevation", self.elevation, minimum=-90, maximum=90)
+        check_number("--azimuth", self.azimuth or 0, minimum=-360, maximum=360)
+        check_integer("--block", self.block, minimum=16)
+        choose_device(self.device)
+
+    def looks(self, array: Array | Tensor, found: Directions | None) -> list[Direction] | list[Tensor]:
+        """Where to point a beam: directions of the array, or steering vectors."""
+        if not isinstance(array, Array):
+            if len(array) > 1 and not self.all:
+                raise ValueError(
+                    f"--steering holds {len(array)} vectors and no azimuths to choose by; pass --all to "
+                    "extract each, or add a column of azimuths"
+                )
+            return list(array)
+        if self.all:
+            return list(found or [])
+        return [] if self.azimuth is None else [Direction(self.azimuth, self.elevation)]
+
+    def form(
+        self,
+        capture: Capture,
+        look: Direction | Tensor,
+        method: nn.Module | None,
+        name: str,
+        target: Destinations,
+        stdout: TextIO,
+    ) -> Outcome:
+        """Run the ``method`` of that ``name``, write its output, and report on it."""
+        output = Output(
+            capture,
+            look,
+            method=method,
+            block=self.block,
+            hold_azimuth=self.hold_azimuth,
+            device=self.device,
+            keep_weights=target.weights is not None,
+        )
+        aim = (
+            "the steering vector"
+            if isinstance(look, Tensor)
+            else f"azimuth {round(look.azimuth, 2) + 0.0:g}°"
+        )
+        say("method", f"{name} towards {aim}, in {_plan(capture.source, self.block)}")
+        target.write_signal(_watched(output, capture.source), capture.source, stdout)
+        outcome = output.outcome()
+        for topic, fact in outcome.facts().items():
+            say(topic, fact)
+        return outcome
+
+
+def _plan(source: Source, block: int) -> str:
+    count = count_blocks(source.snapshots, block)
+    blocks = f"half-overlapping blocks of {block // 2 * 2:,}"
+    return blocks if is_endless(source) else "one block" if count == 1 else f"{count:,} {blocks}"
+
+
+def _watched(output: Output, source: Source) -> Iterator[Tensor]:
+    """The output, with a progress bar if it takes a while and has an end."""
+    long = not is_endless(source) and source.snapshots * source.sensors > _LONG
+    with progress_bar("beamforming", source.snapshots, visible=long) as advance:
+        for y in output:
+            yield y
+            advance(len(y))
