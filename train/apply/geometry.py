@@ -8,9 +8,9 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from torchbeam.arrays import UCA, ULA, URA, Array, MeasuredArray
+from torchbeam.arrays import UCA, ULA, URA, Array
 from torchbeam.recordings.positions import read_positions
-from torchbeam.recordings.responses import read_steering
+from torchbeam.recordings.steering import read_steering
 
 
 @dataclass(frozen=True)
@@ -93,14 +93,12 @@ def _check_units(array: Array) -> None:
 
 
 def _measured(path: Path, sensors: int) -> tuple[Array | Tensor, str]:
-    azimuths, vectors = read_steering(path, sensors)
-    if azimuths is None or len(vectors) == 1:
-        return torch.from_numpy(vectors), f"{path}: {len(vectors)} steering vector{'s' * (len(vectors) > 1)}"
-    array = MeasuredArray(vectors, azimuths)
-    return (
-        array,
-        f"{path}: {len(vectors)} steering vectors, from {array.azimuths[0]:g}° to {array.azimuths[-1]:g}°",
-    )
+    table = read_steering(path, sensors)
+    if isinstance(table, Tensor):
+        vectors = torch.atleast_2d(table)
+        return vectors, f"{path}: {len(vectors)} steering vector{'s' * (len(vectors) > 1)}"
+    first, last = table.azimuths[[0, -1]].tolist()
+    return table, f"{path}: {len(table.vectors)} steering vectors, from {first:g}° to {last:g}°"
 
 
 def _known(wavelength: float | None) -> float:
