@@ -81,6 +81,7 @@ LISTS = {
     "pandas.csv": lambda: pd.DataFrame({"gain": GAINS}).to_csv("a.csv"),
     "vector.npy": lambda: np.save("a.npy", GAINS),
     "polar.npz": lambda: np.savez("a.npz", gains=abs(GAINS), phases_deg=DEGREES, fc=1e9),
+    "polar.mat": lambda: scipy.io.savemat("a.mat", {"gain_dB": DB, "phaseDeg": DEGREES}),
     "vector.mat": lambda: scipy.io.savemat("a.mat", {"cal": GAINS}),
 }
 

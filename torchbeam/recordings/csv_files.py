@@ -1,12 +1,11 @@
 """Samples in a text table: complex entries such as 1+2j, or columns of I and of Q."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from .contents import NEEDS_IQ, Contents, Options, UnusableFileError, doubt, option
-from .names import IQ, check_order, natural, pair_up, side, template
+from .names import IQ, check_order, pair_up, side
 from .quadrature import HEAD, ORDERS, choose_order, join
 from .tables import COUNTER, Table, read_table
 
@@ -32,6 +31,7 @@ def paired_columns(names: list[str]) -> list[tuple[int, int]]:
     lone = [name for column, name in enumerate(names) if column not in paired and side(name, IQ) is not None]
     if pairs and lone:
         raise UnusableFileError(f"column {lone[0]!r} has no partner of the same name to make up I and Q")
+    check_order([names[i] for i, _ in pairs], "columns")
     return pairs
 
 
@@ -84,17 +84,7 @@ def _check_channels(table: Table) -> None:
             f"column {name} is real-valued, unlike the others, but is read as samples; if it is not, "
             "remove it"
         )
-    _check_order(table.names or [])
-
-
-def _check_order(names: list[str]) -> None:
-    numbered = len({template(name) for name in names}) == 1 and re.search(r"\d", names[0])
-    if names == sorted(names):
-        check_order(names, "columns")
-    elif numbered and names != sorted(names, key=natural):
-        doubt(
-            f"the channels are taken in the columns' order, {', '.join(names[:4])}, ..., not by their numbers"
-        )
+    check_order(table.names or [], "columns")
 
 
 def _from_real_columns(table: Table, options: Options) -> tuple[np.ndarray, str]:
@@ -103,7 +93,6 @@ def _from_real_columns(table: Table, options: Options) -> tuple[np.ndarray, str]
     if names is not None and options.iq is None:
         if pairs := paired_columns(names):
             i, q = map(list, zip(*pairs, strict=True))
-            _check_order([names[column] for column in i])
             others = [f"column {name!r} left out" for k, name in enumerate(names) if k not in i + q]
             return values[:, i] + 1j * values[:, q], ", ".join(["I and Q as the header names them", *others])
         if options.real:

@@ -15,7 +15,9 @@ _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+|°")
 
 def words(name: str) -> list[str]:
     """The words and numbers of ``rx0_Re`` or ``dataQ (mV)``, in lower case."""
-    return [word.lower() for word in _WORD.findall(re.sub("(?i)in-phase", "inphase", name))]
+    return [
+        word.lower() for word in _WORD.findall(re.sub("(?i)in-phase", "inphase", name).replace("dB", " db"))
+    ]
 
 
 def side(name: str, partners: Partners) -> int | None:
@@ -47,8 +49,14 @@ def template(name: str) -> str:
 
 
 def check_order(names: Sequence[str], what: str) -> None:
-    """Point out numbered channels that were sorted as text."""
-    if list(names) == sorted(names) != sorted(names, key=natural):
+    """Point out numbered channels that were sorted as text, or columns in any order but their numbers'."""
+    if list(names) == sorted(names, key=natural):
+        return
+    if list(names) == sorted(names):
         doubt(
             f"the {what} are in alphabetical order, which puts 10 before 2; list them in the sensors' order"
+        )
+    elif what == "columns" and len(set(map(template, names))) == 1:
+        doubt(
+            f"the channels are taken in the columns' order, {', '.join(names[:4])}, ..., not by their numbers"
         )

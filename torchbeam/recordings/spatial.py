@@ -11,7 +11,7 @@ from .contents import Elements, UnusableFileError, doubt
 def read_elements(fields: dict[str, Any], captures: list[dict[str, Any]], channels: int) -> Elements:
     """What a recording's global ``fields`` and ``captures`` say about its channels."""
     first = fields.get("spatial:channel_index")
-    if first is not None and (type(first) is not int or first < 0):
+    if first is not None and (type(first) not in (int, float) or first % 1 or first < 0):
         raise UnusableFileError(f"spatial:channel_index must be a whole number from 0, found {first!r}")
     geometries = [points for capture in captures if (points := read_points(capture)) is not None]
     if any(not np.array_equal(points, geometries[0], equal_nan=True) for points in geometries):
@@ -24,10 +24,10 @@ def read_elements(fields: dict[str, Any], captures: list[dict[str, Any]], channe
         )
     if any("spatial:calibration" in capture for capture in captures) and len(captures) > 1:
         doubt("some captures are marked spatial:calibration; they are read as samples like the rest")
-    starts = [capture.get("core:sample_start", 0) - fields.get("core:offset", 0) for capture in captures]
+    starts = [int(capture.get("core:sample_start", 0) - fields.get("core:offset", 0)) for capture in captures]
     phases = [_phase_offset(capture, channels) for capture in captures]
     turned = tuple(zip([0, *starts[1:]], phases, strict=True)) if any(map(np.any, phases)) else ()
-    return Elements(first, geometries[0] if geometries else None, turned)
+    return Elements(None if first is None else int(first), geometries[0] if geometries else None, turned)
 
 
 def read_points(fields: dict[str, Any]) -> np.ndarray | None:

@@ -22,7 +22,7 @@ from .gains import (
     says,
 )
 from .layout import is_complex, load
-from .names import pair_up
+from .names import check_order, pair_up
 from .reader import ARRAY_FILE_SUFFIXES, TEXT_SUFFIXES, open_file
 from .tables import read_table
 from .units import DEGREES, LEVELS, unit_of
@@ -84,6 +84,8 @@ def _steering_columns(path: Path, sensors: int | None) -> tuple[np.ndarray | Non
         return None, as_gains(named).gains[None]
     others = {k for k, name in enumerate(names) if k in angles or is_index(name) or says(name, _ELEVATION)}
     table = table.select([k for k in range(table.values.shape[1]) if k not in others])
+    if table.values.imag.any():
+        check_order(table.names or [], "columns")
     vectors = table.values if table.values.imag.any() else _joined(table.values.real, table.names or [])
     return azimuths, vectors if azimuths is not None else _oriented(vectors, None, sensors)
 
@@ -128,6 +130,7 @@ def _joined(values: np.ndarray, names: list[str]) -> np.ndarray:
             "its columns are real-valued; name them in pairs, as in re0, im0 or gain0 (dB), phase0 (deg)"
         )
     sizes, phases = map(list, zip(*pairs, strict=True))
+    check_order([names[column] for column in sizes], "columns")
     if any(len({unit_of(names[k], (*LEVELS, *DEGREES)) for k in each}) > 1 for each in (sizes, phases)):
         raise UnusableFileError("its gains, and its phases, must each be in one unit")
     turns = np.radians(degrees(names[phases[0]], values[:, phases]))

@@ -28,9 +28,10 @@ _DELIMITERS = (";", "\t", "|", ",", " ")
 _SNIFFED_ROWS = 200
 _SPELLING = str.maketrans({"i": "j", "I": "j", ",": ".", "−": "-", "*": None})
 _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
+_SPACED_UNIT = re.compile(r"(?<=\w) +(?=[(\[][^\d\s]+[)\]])")
 _LONE_AXIS = re.compile(r"[xyz]\s*([(\[].*)?", re.IGNORECASE)
 # A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
-_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|```")
 
 _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|totale?|sum(me)?|gesamt|mean|average|avg|median|min|max|std):?", re.I
@@ -72,41 +73,63 @@ def read_table(path: Path) -> Table:
         )
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(path, delimiter))
     head = list(islice(_rows(path, delimiter), _SNIFFED_ROWS))
-    data = [(line, cells) for line, cells in head if _is_data(cells)]
-    if len(data) > 1 and _numbers_columns(data[0][1], data[1][1]):
-        del data[0]
-    if not data:
-        raise UnusableFileError("it holds no rows of numbers")
-    width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
-    # "sample rate, 1e6" above the table is a note, but a short row of numbers is a damaged row.
-    data = [(line, cells) for line, cells in data if len(cells) == width or _is_number(cells[0])]
-    above = [cells for line, cells in head if line < data[0][0]]
-    header, titles = _header(above, width)
-    rows = [cells for _, cells in data]
-    columns = _numeric_columns([cells for cells in rows if len(cells) == width], header, delimiter)
+    first, width = _start(head)
+    header, titles = _header([cells for _, cells in head[:first]], width, delimiter)
+    width = len(header) if header else width
+    rows = [cells + [""] * (width - len(cells)) for _, cells in head[first:] if not _COMMENT.match(cells[0])]
+    columns = _numeric_columns([cells[:width] for cells in rows], header, delimiter)
     if delimiter == "," and header is None:
         _check_commas(rows)
-    body = (row for row in _rows(path, delimiter) if row[0] >= data[0][0] and not _COMMENT.match(row[1][0]))
-    values = np.fromiter(_numbers(body, width, columns), np.complex128).reshape(-1, len(columns))
-    texts = [f"{header[k] if header else ''} {rows[0][k]}" for k in range(len(rows[0])) if k not in columns]
-    return Table(
-        values, header and [header[k] for k in columns], "\n".join([*map(" ".join, titles), *texts]).lower()
+    body = (
+        row for row in _rows(path, delimiter) if row[0] >= head[first][0] and not _COMMENT.match(row[1][0])
     )
+    values = np.fromiter(_numbers(body, width, columns), np.complex128).reshape(-1, len(columns))
+    texts = [f"{header[k] if header else ''} {rows[0][k]}" for k in range(width) if k not in columns]
+    prose = "\n".join([*map(" ".join, titles), *texts]).lower()
+    return Table(values, header and [header[k] for k in columns], prose)
 
 
-def _header(above: list[list[str]], width: int) -> tuple[list[str] | None, list[list[str]]]:
+def _start(head: list[Row]) -> tuple[int, int]:
+    """Which of the first rows begins the numbers, and how many cells most of theirs have."""
+    rows = [cells for _, cells in head]
+    some = [k for k, cells in enumerate(rows) if not _COMMENT.match(cells[0]) and any(map(_is_number, cells))]
+    data = [k for k in some if _is_data(rows[k])] or some
+    if len(data) > 1 and _numbers_columns(rows[data[0]], rows[data[1]]):
+        some.remove(data.pop(0))
+    if not data:
+        raise UnusableFileError("it holds no rows of numbers; a unit belongs in the header, not beside each")
+    width = Counter(len(rows[k]) for k in data).most_common(1)[0][0]
+    # "sample rate, 1e6" above the table is a note, but a short row of numbers is a damaged row.
+    first = next(k for k in data if len(rows[k]) == width or _is_number(rows[k][0]))
+    # So is a row with only a few numbers, if it comes after the header.
+    damaged = first
+    while damaged - 1 in some and len(rows[damaged - 1]) == width:
+        damaged -= 1
+    return damaged if damaged and len(rows[damaged - 1]) == width else first, width
+
+
+def _header(above: list[list[str]], width: int, delimiter: str) -> tuple[list[str] | None, list[list[str]]]:
     """The columns' names from the rows ``above`` the numbers, and the rows that are left as titles."""
     above = [[cell.lstrip("#% ").lower() for cell in cells] for cells in above]
-    full = [row for row, cells in enumerate(above) if len(cells) == width]
+    # Names may outnumber the cells, if the last columns are empty. A title with commas has no such names.
+    full = [
+        row
+        for row, cells in enumerate(above)
+        if len(cells) == width or (len(cells) > width and delimiter != " " and _are_names(cells[:width]))
+    ]
     if not full:
         return None, above
     # A row of units, or any that repeats itself as I, Q, I, Q does, only completes the names above it.
     last = above[-1]
     completes = all(map(is_unit, last)) or len(set(last)) < len(last)
-    if completes and len(above) - 2 in full and len(last) <= width:
+    if completes and len(above) - 2 in full and len(last) <= len(above[-2]):
         pairs = zip_longest(above[-2], last, fillvalue="")
         return [f"{name} ({unit})" if unit else name for name, unit in pairs], above[:-2]
     return above[full[-1]], above[: full[-1]]
+
+
+def _are_names(cells: list[str]) -> bool:
+    return any(re.fullmatch(r"[xyz]|[a-z_]+\d+|\w+ ?[(\[].*[)\]]", cell) for cell in cells)
 
 
 def _numeric_columns(rows: list[list[str]], header: list[str] | None, delimiter: str) -> list[int]:
@@ -139,7 +162,7 @@ def _rows(path: Path, delimiter: str) -> Iterator[Row]:
     with path.open(encoding=_encoding(path), errors="replace") as file:
         for line, text in enumerate(file, 1):
             if delimiter == " ":
-                cells = re.sub(r"^#\s+", "#", text).split()
+                cells = _SPACED_UNIT.sub("", re.sub(r"^#\s+", "#", text)).split()
             elif '"' in text:
                 cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
             else:
@@ -151,16 +174,16 @@ def _rows(path: Path, delimiter: str) -> Iterator[Row]:
                 yield line, cells
 
 
-def _fit(path: Path, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows ``delimiter`` splits into numbers, and into how many."""
+def _fit(path: Path, delimiter: str) -> tuple[int, ...]:
+    """How many of the first rows ``delimiter`` splits into numbers, into how many, and how many in all."""
     rows = [cells for _, cells in islice(_rows(path, delimiter), _SNIFFED_ROWS)]
     if delimiter == "," and any(len(cells) == 1 and _LONE_AXIS.fullmatch(cells[0]) for cells in rows):
-        return 0, 0  # The header names one column, so its commas are decimal.
+        return 0, 0, 0  # The header names one column, so its commas are decimal.
     data = (cells for cells in rows if _is_data(cells))
     whole = [
         cells for cells in data if all(_is_number(c) or c[:1].isalpha() or _is_clock(c) for c in cells[1:])
     ]
-    return len(whole), sum(_is_number(cell) for cells in whole for cell in cells)
+    return len(whole), *(sum(_is_number(cell) for cells in each for cell in cells) for each in (whole, rows))
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -221,9 +244,9 @@ def _check_commas(rows: list[list[str]]) -> None:
 def _numbers(rows: Iterator[Row], width: int, columns: list[int]) -> Iterator[complex]:
     marks: set[str] = set()
     for line, cells in rows:
-        if len(cells) != width:
+        if not columns[-1] < len(cells) <= width:
             raise UnusableFileError(
-                f"line {line} has {len(cells)} values where others have {width}; the file is truncated, "
+                f"line {line} has {len(cells)} values where {width} are expected; the file is truncated, "
                 "or its channels are of unequal length"
             )
         text = "".join([cells[column] for column in columns])
