@@ -22,7 +22,7 @@ def test_lags_are_reported_by_channel_and_align_removes_them(extract):
     x = lagged(X, {2: 288, 5: -41})
     x[:, 1] = 0
     spoilt, result = extract(x)
-    assert "out of step (channels 2, 5 late by 288, -41 samples)" in result.err
+    assert "out of step (in samples, channel 2 is 288 late, channel 5 is 41 early)" in result.err
     assert "pass --align" in result.err
     y, result = extract(x, "--align")
     assert "out of step" not in result.err

@@ -15,7 +15,7 @@ from .scan import UNEVEN, Peak, Scan
 from .survey import State, survey
 from .view import NEAR, View, matches
 
-# Gain and phase errors of this variance, 22° or 3 dB, are the most that an array may have and still be said
+# Phase errors of this variance, 22°, are the most that an array may have and still be said
 # to fit. A larger array is allowed more, as long as random phases would fit as well only this often.
 MISFIT, CHANCE = 0.15, 0.005
 # A doubt is raised if it holds for this share of the time.

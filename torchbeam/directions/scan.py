@@ -91,10 +91,13 @@ class Scan:
     def fit(self, peaks: list[Peak]) -> tuple[float, float]:
         """The share of the sources' power that the steering vectors of ``peaks`` explain, and the misfit.
 
-        The misfit is the rest, scaled to estimate the variance of the channels' gain and phase errors.
+        The misfit is the rest, scaled to estimate the variance of the channels' phase errors.
         """
         count, sensors = len(peaks), len(self._live)
-        basis = torch.linalg.qr(self._seen(torch.stack([peak.vector for peak in peaks])).mT)[0]
+        vectors = torch.stack([peak.vector for peak in peaks])
+        # Unequal gains move no peak, so they are not held against an array whose sensors should be alike.
+        ideal = self.view.array.is_ideal
+        basis = torch.linalg.qr((vectors[:, self._live] * self._heard() if ideal else self._seen(vectors)).mT)[0]
         powers = self._values[:count] - self._noise
         explained = abs2(basis.mH @ self._vectors[:, :count]).sum(0) @ powers / powers.sum()
         return float(explained), float(1 - explained) * sensors / (sensors - count)
@@ -157,8 +160,12 @@ class Scan:
             return
         self.noise_levels[self._live] = levels
         if self.sources:  # A channel may have more gain or only more noise; the sources' power shows which.
-            gains = abs2(self._vectors[:, : self.sources]) @ (self._values[: self.sources] - self._noise)
-            self._gains = (gains / nonzero(gains.median())).sqrt()
+            self._gains = self._heard()
+
+    def _heard(self) -> Tensor:
+        """The sources' amplitude in each channel, over the median channel's."""
+        powers = abs2(self._vectors[:, : self.sources]) @ (self._values[: self.sources] - self._noise)
+        return (powers / nonzero(powers.median())).sqrt()
 
     def _seen(self, a: Tensor) -> Tensor:
         a = a if len(self._live) == a.shape[-1] else a[..., self._live]

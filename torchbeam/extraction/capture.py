@@ -12,7 +12,7 @@ from ..directions.results import Directions
 from ..directions.view import View
 from .alignment import Aligned, find_lags
 from .calibration import Calibrated, Calibration
-from .channels import channel_names, usable_channels
+from .channels import usable_channels
 from .sources import Conjugated, InMemory, Selected, Source, excerpt, is_endless
 
 # A stream that is still running is judged by its first snapshots.
@@ -87,11 +87,12 @@ def known(source: Source) -> Source:
 
 def describe_lags(lags: Tensor, channels: list[int]) -> str | None:
     """Those of the ``channels`` that have a lag, and by how much; None if there are none."""
-    late = {channel: round(lag, 2) for channel, lag in zip(channels, lags.tolist(), strict=True)}
-    if not (late := {channel: lag for channel, lag in late.items() if lag}):
-        return None
-    amounts = ", ".join(f"{lag:.{0 if abs(lag) > 20 else 2}f}" for lag in late.values())
-    return f"{channel_names(list(late))} late by {amounts} samples"
+    phrases = [
+        f"channel {channel} is {abs(lag):.{0 if abs(lag) > 20 else 2}f} {'late' if lag > 0 else 'early'}"
+        for channel, lag in zip(channels, lags.tolist(), strict=True)
+        if round(lag, 2)
+    ]
+    return f"in samples, {', '.join(phrases)}" if phrases else None
 
 
 def _aligned(capture: Capture) -> Capture:

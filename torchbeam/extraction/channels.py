@@ -31,17 +31,17 @@ def usable_channels(x: Tensor) -> list[int]:
         raise ValueError("the samples are real-valued (I or Q is always 0); beamforming needs complex IQ")
     dead = _dead(x)
     if dead:
-        _warn(f"dead {channel_names(dead)} (constant, or {DEAD_DB} dB below the others), left out")
+        _warn(f"dead {_names(dead)} (constant, or {DEAD_DB} dB below the others), left out")
     live = [channel for channel in range(x.shape[1]) if channel not in dead]
     copies = {live[copy]: live[original] for copy, original in _copies(x[:, live]).items()}
     for original in sorted(set(copies.values())):
         same = [copy for copy in copies if copies[copy] == original]
-        _warn(f"duplicated {channel_names(same)} (a copy of channel {original}), left out")
+        _warn(f"duplicated {_names(same)} (a copy of channel {original}), left out")
     usable = [channel for channel in live if channel not in copies]
     shares = {channel: _clipped_share(x[:, channel], real) for channel in usable}
     if clipped := [channel for channel in usable if shares[channel] > CLIPPED_SHARE]:
         _warn(
-            f"clipped {channel_names(clipped)} (up to {max(shares.values()):.1%} of values at the limit); "
+            f"clipped {_names(clipped)} (up to {max(shares.values()):.1%} of values at the limit); "
             "nulls will be shallower, so record with less gain"
         )
     if len(usable) < 2:
@@ -84,7 +84,7 @@ def _clipped_share(channel: Tensor, real: bool) -> float:
     return piled / (len(channel) * (1 if real else 2))
 
 
-def channel_names(channels: list[int]) -> str:
+def _names(channels: list[int]) -> str:
     return f"channel{'s' * (len(channels) > 1)} {', '.join(map(str, channels))}"
 
 
