@@ -8,6 +8,8 @@ import torch
 from torch.profiler import ProfilerActivity, profile
 
 import torchbeam as tb
+from scripts.benchmarks.counting import count
+from scripts.benchmarks.evaluation import count_evaluation
 from tests.evaluation.modules import Blend
 from torchbeam.beamformers import catalogue
 from torchbeam.comparison import runner
@@ -115,3 +117,14 @@ def test_the_estimate_bounds_what_torch_allocates(method, counts):
     events = sorted(profiler.profiler.kineto_results.events(), key=lambda event: event.start_ns())
     peak = torch.tensor([event.nbytes() for event in events if event.name() == "[memory]"]).cumsum(0).max()
     assert 0 < peak / (trials * bytes_per_trial(job, counts[-1])) <= 1
+
+
+def test_the_benchmark_counts_what_a_whole_run_launches(monkeypatch):
+    overrides = ["methods=[ccm-sg,smi]", "snapshots=[3,4,5,6,7,24]", "sweep.snr_db=[0,5]", "trials=6"]
+    operations, planned = count_evaluation(overrides, free_gb=16)
+    monkeypatch.setattr(runner, "find_room", lambda *_: planned)
+    sweep = {"snr_db": [0, 5]}
+    whole = count(
+        lambda: tb.compare(["ccm-sg", "smi"], "paper", [3, 4, 5, 6, 7, 24], 6, sweep=sweep, device="cpu")
+    )
+    assert operations == pytest.approx(whole.operations, rel=0.02)

@@ -34,6 +34,11 @@ def prepared(jobs: Sequence[Job], sampling: Sampling) -> Iterator[None]:
         yield
 
 
+def is_recursive(model: nn.Module | None) -> bool:
+    """Whether it takes a step for each snapshot."""
+    return isinstance(model, Online) and getattr(model, "statistics", "recursive") == "recursive"
+
+
 @contextmanager
 def _evaluating(model: nn.Module, device: torch.device) -> Iterator[None]:
     modes = {module: module.training for module in model.modules()}
@@ -50,5 +55,8 @@ def _evaluating(model: nn.Module, device: torch.device) -> Iterator[None]:
 def _work(job: Job) -> int:
     """Per trial. A recursion over snapshots updates a matrix at each; a block method reads each prefix."""
     sensors = job.scene.array.sensors
-    recursive = isinstance(job.model, Online) and getattr(job.model, "statistics", "recursive") == "recursive"
-    return job.counts[-1] * sensors**2 if recursive else sum(job.counts) * sensors * (job.model is not None)
+    return (
+        job.counts[-1] * sensors**2
+        if is_recursive(job.model)
+        else sum(job.counts) * sensors * (job.model is not None)
+    )
