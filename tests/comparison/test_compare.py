@@ -1,8 +1,10 @@
 """`tb.compare`, against calculations that do not use its code."""
 
 import json
+import shutil
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,3 +176,10 @@ def test_a_module_that_forgets_an_argument_is_not_rebuilt_without_it():
     assert_scores(
         compare({"m": partial(Forgetful, scale=2)}, sweep={"error": [1]}).sinr("m", error=1), Blend(2)
     )
+
+
+def test_format_2_of_the_cache_goes_on(tmp_path):
+    cache, done = shutil.copytree(Path(__file__).parent / "state-2", tmp_path / "cache"), []
+    result = compare({"MVDR": tb.SMI(1)}, {"tiny": TINY}, cache=cache, progress=done.append)
+    assert done[0] == 5
+    assert_scores(result.sinr("MVDR"), tb.SMI(1))
