@@ -48,12 +48,18 @@ class Measurer:
     def _scores(self, jobs: Sequence[Job], batch: range) -> Iterator[tuple[Job, Score]]:
         """Each job's score. A scene is drawn once, so every method sees the same trials."""
         scenes, size = list(dict.fromkeys(job.scene for job in jobs)), self._scenes_at_once(jobs, len(batch))
+        filtered = {job.scene for job in jobs if job.filters}
         for start in range(0, len(scenes), size):
-            drawn = {scene: self.sampling.draw(scene, batch) for scene in scenes[start : start + size]}
+            drawn = {
+                scene: self.sampling.draw(scene, batch, scene in filtered)
+                for scene in scenes[start : start + size]
+            }
             calls: dict[object, list[Job]] = defaultdict(list)
             for job in jobs:
                 if job.scene in drawn:
-                    calls[job.model, job.counts, job.scene.array.sensors].append(job)
+                    calls[job if job.filters else (job.model, job.counts, job.scene.array.sensors)].append(
+                        job
+                    )
             for together in calls.values():
                 yield from zip(together, score(together, drawn), strict=True)
             del drawn  # Before the next are drawn.

@@ -59,7 +59,8 @@ def bytes_per_trial(job: Job, snapshots: int) -> int:
     geometry = 8 * sources * (sensors * (1 + job.scene.scatterers) + 2 * sources)
     curve = 12 * snapshots * min(counts, 16) + 8 * counts * (sensors + sources)
     matrices = 16 * sensors**2
-    return 8 * (data + geometry + curve + matrices)
+    band = 4 * snapshots * sensors * job.taps + 8 * (sensors * job.taps) ** 2 + 1024 * sensors * sources
+    return 8 * (data + geometry + curve + matrices + band * job.filters)
 
 
 def is_exhaustion(error: BaseException) -> bool:

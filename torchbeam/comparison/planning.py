@@ -1,6 +1,7 @@
 """From methods, scenes and sweeps to what is reported (points) and the calls that measure it (jobs)."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ..beamformers.catalogue import PRESUMED
 from ..checks import check_choice
 from ..simulation.scene import Scene
 from .methods import Config, Method, read_method
-from .points import DELAY_AND_SUM, ORACLES, REFERENCES, Job, Plan, Point
+from .points import DELAY_AND_SUM, ORACLES, REFERENCES, Job, Plan, Point, taps_of
 from .sampling import Sampling
 from .scenes import Case
 from .sweeps import Sweep, shown
@@ -33,15 +34,23 @@ def make_plan(
     """Build every scene and model, so that a bad one is refused before anything runs."""
     if taken := [label for label in methods if label in REFERENCES]:
         raise ValueError(f"every comparison has a row {taken[0]!r} already; give your method another label")
-    everyone = {**dict.fromkeys(ORACLES), DELAY_AND_SUM: read_method(DELAY_AND_SUM)[1], **methods}
+    entrants = {DELAY_AND_SUM: read_method(DELAY_AND_SUM)[1], **methods}
     plan, jobs = Plan(), _Jobs(sampling.seed)
     for name, case in cases.items():
         tuner = Tuner(name, case, check_choice("tuning", tuning, TUNINGS), sampling, folders)
         plan.notes += tuner.notes(methods.values())
-        for label, method in everyone.items():
+        points, taps = {}, defaultdict[tuple[str, float | str], int](int)
+        for label, method in entrants.items():
             for sweep, value, count, scene, config, counts in _conditions(label, method, tuner, sweeps):
-                point = Point(name, label, sweep, value, count, _settings(config))
-                plan.points[point] = jobs.get(scene, label, method, config, counts)
+                job = jobs.get(scene, label, method, config, counts)
+                points[Point(name, label, sweep, value, count, _settings(config))] = job
+                taps[sweep, value] = max(taps[sweep, value], job.taps)
+        for label in ORACLES:
+            for sweep, value, count, scene, _, counts in _conditions(label, None, tuner, sweeps):
+                config = {"taps": taps[sweep, value]} if taps[sweep, value] > 1 else {}
+                job = jobs.get(scene, label, None, config, counts)
+                plan.points[Point(name, label, sweep, value, count, _settings(config))] = job
+        plan.points |= points
     return plan
 
 
@@ -80,11 +89,13 @@ class _Jobs:
     def get(
         self, scene: Scene, label: str, method: Method | None, config: Config, counts: tuple[int, ...]
     ) -> Job:
-        text = json.dumps(config, sort_keys=True, default=id) if method else label
+        text = json.dumps(config if method else [label, config], sort_keys=True, default=id)
         if method and (text, scene.array) not in self._models:
             with torch.random.fork_rng(devices=[]):
                 # A module that starts at random is the same in every process.
                 torch.default_generator.manual_seed(self._seed)
                 self._models[text, scene.array] = method.build(config, scene.array)
-        job = Job(scene, label, self._models.get((text, scene.array)), counts)
+        model = self._models.get((text, scene.array))
+        taps = taps_of(model) if method else config.get("taps", 1)
+        job = Job(scene, label, model, counts, taps)
         return self._jobs.setdefault((scene, text, counts), job)

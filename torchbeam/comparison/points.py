@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from torch import nn
 
+from ..beamformers.wideband.base import WidebandBeamformer
 from ..simulation.scene import Scene
 
 OPTIMUM, LEAST_SQUARES, DELAY_AND_SUM = "optimum", "least-squares", "delay-and-sum"
@@ -31,12 +32,21 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call per batch: a model on a scene at ascending counts of snapshots. An oracle has no model."""
+    """One call per batch: a model on a scene at ascending counts of snapshots.
+
+    An oracle has no model, and as many ``taps`` as the method with the most.
+    """
 
     scene: Scene
     method: str
     model: nn.Module | None
     counts: tuple[int, ...]
+    taps: int = 1
+
+    @property
+    def filters(self) -> bool:
+        """Whether it gives filters, (taps, sensors), in place of weights."""
+        return self.taps > 1 or isinstance(self.model, WidebandBeamformer)
 
 
 @dataclass
@@ -52,3 +62,8 @@ class Plan:
     @property
     def jobs(self) -> list[Job]:
         return list(dict.fromkeys(self.points.values()))
+
+
+def taps_of(model: nn.Module | None) -> int:
+    """1 for a narrowband method."""
+    return model.taps if isinstance(model, WidebandBeamformer) else 1

@@ -45,8 +45,9 @@ class Sampling:
             None if batch_size is None else check_integer("batch_size", batch_size),
         )
 
-    def draw(self, scene: Scene, batch: range) -> Trials:
-        """Those trials of ``scene``, as long as the largest count."""
+    def draw(self, scene: Scene, batch: range, filters: bool = False) -> Trials:
+        """Those trials of ``scene`` at the largest count, with what it takes to score ``filters``."""
+        scene = scene.with_spectra() if filters else scene
         options: dict[str, Any] = {"seed": self.seed, "split": self.split, "device": self.device}
         return scene.draw(len(batch), self.snapshots[-1], first=batch.start, **options)
 

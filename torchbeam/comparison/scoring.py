@@ -2,20 +2,21 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import NamedTuple
+from contextlib import contextmanager, suppress
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..beamformers.base import Beamformer
+from ..beamformers.wideband.base import WidebandBeamformer, delays_for
 from ..metrics import optimal_sinr, output_powers, output_sinr
 from ..simulation.scene import Scene
 from ..simulation.trials import Trials
 from .memory import is_exhaustion
 from .points import OPTIMUM, Job
-from .supervised import supervised_weights
+from .supervised import supervised_filters, supervised_weights
 
 DIVERGENCE = (FloatingPointError, torch.linalg.LinAlgError)
 
@@ -43,7 +44,7 @@ def score(jobs: Sequence[Job], drawn: Mapping[Scene, Trials], isolate: bool = Tr
     """Run ``jobs``, which differ only in their scenes, in one call.
 
     Args:
-        jobs: An oracle's comes alone.
+        jobs: One that gives filters comes alone.
         drawn: The trials of each scene.
         isolate: If the call diverges, find the trials at fault. Otherwise all of them fail.
     """
@@ -54,7 +55,7 @@ def score(jobs: Sequence[Job], drawn: Mapping[Scene, Trials], isolate: bool = Tr
     a = _joined([trials.a for trials in batches])
     with blaming(job):
         start = _clock(x.device)
-        w = _surviving(job.model, x, a, job.counts, isolate)
+        w = _surviving(job, (x, a, *delays_for(job.model, batches[0]).values()), job.counts, isolate)
         seconds = (_clock(x.device) - start) / len(jobs)
         shares = zip(w.chunk(len(jobs)), batches, strict=True)
         return [_judge(share, trials, job.counts, seconds) for share, trials in shares]
@@ -73,15 +74,21 @@ def blaming(job: Job) -> Iterator[None]:
 
 def _oracle(job: Job, trials: Trials) -> Score:
     if job.method == OPTIMUM:
-        sinr = optimal_sinr(trials, job.counts).cpu().numpy()
+        sinr = optimal_sinr(trials, job.counts, **({"taps": job.taps} if job.filters else {})).cpu().numpy()
         return Score(sinr, np.full(sinr.shape, -1, np.int8), 0.0)
-    return _judge(supervised_weights(trials, job.counts), trials, job.counts, 0.0)
+    w = (
+        supervised_filters(trials, job.counts, job.taps)
+        if job.filters
+        else supervised_weights(trials, job.counts)
+    )
+    return _judge(w, trials, job.counts, 0.0)
 
 
 def _judge(w: Tensor, trials: Trials, counts: tuple[int, ...], seconds: float) -> Score:
     """Weights that are not finite, or are all zero, have failed."""
-    usable = w.isfinite().all(-1) & (w != 0).any(-1)
-    w = w.where(usable[..., None], 1)
+    flat = w.flatten(2)
+    usable = flat.isfinite().all(-1) & (flat != 0).any(-1)
+    w = flat.where(usable[..., None], 1).reshape(w.shape)
     sources, noise = output_powers(w, trials, counts)
     total = sources.sum(-1, keepdim=True) + noise[..., None]
     sinr = output_sinr(w, trials, counts).float()
@@ -90,25 +97,25 @@ def _judge(w: Tensor, trials: Trials, counts: tuple[int, ...], seconds: float) -
     return Score(sinr.where(usable, torch.nan).cpu().numpy(), wrong.to(torch.int8).cpu().numpy(), seconds)
 
 
-def _surviving(model: nn.Module, x: Tensor, a: Tensor, counts: tuple[int, ...], isolate: bool) -> Tensor:
+def _surviving(job: Job, inputs: Sequence[Tensor], counts: tuple[int, ...], isolate: bool) -> Tensor:
     """The weights, with NaN where they diverge. A beamformer refuses a whole batch, so that is bisected."""
-    try:
-        return _weights(model, x, a, counts)
-    except DIVERGENCE:
-        pass
-    if isolate and len(x) > 1:
-        halves = zip(x.chunk(2), a.chunk(2), strict=True)
-        return torch.cat([_surviving(model, *half, counts, isolate) for half in halves])
+    with suppress(*DIVERGENCE):
+        return _weights(cast(nn.Module, job.model), counts, *inputs)
+    trials, _, sensors = inputs[0].shape
+    if isolate and trials > 1:
+        halves = zip(*(value.chunk(2) for value in inputs), strict=True)
+        return torch.cat([_surviving(job, half, counts, isolate) for half in halves])
     if isolate and (middle := len(counts) // 2):
-        parts = counts[:middle], counts[middle:]
-        return torch.cat([_surviving(model, x, a, part, isolate) for part in parts], 1)
-    return a.new_full((len(a), len(counts), a.shape[-1]), torch.nan)
+        return torch.cat(
+            [_surviving(job, inputs, part, isolate) for part in (counts[:middle], counts[middle:])], 1
+        )
+    return inputs[0].new_full((trials, len(counts), *[job.taps] * job.filters, sensors), torch.nan)
 
 
-def _weights(model: nn.Module, x: Tensor, a: Tensor, counts: tuple[int, ...]) -> Tensor:
-    """Shape (trials, len(counts), sensors). Any module with ``forward(x, a)`` will do."""
-    if isinstance(model, Beamformer):
-        return model.trajectory(x, a, counts)
+def _weights(model: nn.Module, counts: tuple[int, ...], x: Tensor, a: Tensor, *delays: Tensor) -> Tensor:
+    """Shape (trials, len(counts), sensors), or with taps. Any module with ``forward(x, a)`` will do."""
+    if isinstance(model, Beamformer | WidebandBeamformer):
+        return model.trajectory(x, a, counts, *delays)
     # Copies, in case the module writes to its input: the next method must see the same trials.
     weights = [model(x[:, :count].clone(), a.clone()) for count in counts]
     for w in weights:

@@ -15,7 +15,7 @@ from ..simulation.trials import Trials
 from .memory import find_room
 from .methods import Method
 from .pieces import split
-from .points import DELAY_AND_SUM, Job
+from .points import DELAY_AND_SUM, Job, taps_of
 from .preparation import prepared
 from .sampling import Sampling
 from .scoring import score
@@ -63,14 +63,17 @@ def search(
 
     def contest() -> list[Job]:
         counts = {model: tuple(count for count in alive if model in alive[count]) for model in models}
-        return [reference, *(Job(scene, method, model, at) for model, at in counts.items() if at)]
+        return [
+            reference,
+            *(Job(scene, method, model, at, taps_of(model)) for model, at in counts.items() if at),
+        ]
 
     size, seen = find_room(contest(), sampling).batch, 0
     with prepared(contest(), sampling):
         for rounds_left in reversed(range(_ROUNDS)):
             stop = math.ceil(sampling.trials / _FACTOR**rounds_left)
             for batch in split([range(seen, stop)], size):
-                trials = sampling.draw(scene, batch)
+                trials = sampling.draw(scene, batch, any(job.filters for job in contest()))
                 for job in contest():
                     for count, total in zip(job.counts, _totals(job, trials), strict=True):
                         means[count][job.model] += total / sampling.trials

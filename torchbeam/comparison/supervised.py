@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..linalg import abs2, combine, covariance, eigh, energy, matvec, nonzero, outer
+from ..linalg import abs2, combine, covariance, eigh, energy, loaded_cholesky, matvec, nonzero, outer
 from ..simulation.trials import Trials
+from ..taps import correlate, solve_stacked, stack_covariance
 
 
 def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
@@ -19,6 +20,17 @@ def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
         w = least_squares(x, signal, interferers)
         weights.append(torch.where(energy(w) > 0, w, trials.a))  # Before the first burst there is no symbol.
     return torch.stack(weights, 1)
+
+
+def supervised_filters(trials: Trials, counts: Sequence[int], taps: int) -> Tensor:
+    """The same with taps, (trials, len(counts), taps, sensors). Across a band no subspace is left out."""
+    filters = []
+    for count in counts:
+        x, signal = (value[:, :count].to(torch.complex128) for value in (trials.x, trials.signal))
+        r = correlate(signal[:, taps - 1 - taps // 2 : count - taps // 2], x)
+        w = solve_stacked(loaded_cholesky(stack_covariance(x, taps)), r)
+        filters.append(torch.where(energy(w.flatten(1))[..., None] > 0, w, trials.a[:, None]))
+    return torch.stack(filters, 1)
 
 
 def least_squares(x: Tensor, signal: Tensor, interferers: Tensor) -> Tensor:
