@@ -53,7 +53,8 @@ class Beam:
             raise FloatingPointError(f"the level rises by more than {x.dtype} can hold near snapshot {start}")
 
         def run(steering: np.ndarray) -> np.ndarray:
-            return self._method(x, steering) if live is None else self._method(x * live, steering * live)
+            pair = (x, steering) if live is None else (x * live, steering * live)
+            return self._method(*pair, rare=not self._every_block)
 
         if self._block and self._block.explains(matrix):
             self.tracker.hold(start + len(x) / 2)

@@ -114,10 +114,10 @@ class Envelope:
         self.cells = (whole @ np.ones(self.size, whole.dtype)).astype(float) / self.size
         self.mean = float(self.cells.sum()) / len(self.cells)
 
-    @property
-    def level(self) -> float:
-        """The power while the source is on: the mean of the cells, each weighted by its power."""
-        return float(self.cells @ self.cells) / (len(self.cells) * self.mean) if self.mean else 0.0
+    def level(self, noise: float) -> float:
+        """The power while the source is on: a mean that weights each cell by its excess over noise, squared."""
+        weights = np.square(self.cells - noise)
+        return float(weights @ self.cells) / (float(weights.sum()) or 1.0)
 
     @property
     def centre(self) -> float:
@@ -130,9 +130,16 @@ class Envelope:
         return self.mean / np.maximum(self.cells, noise)
 
     def is_bursty(self, noise: float) -> bool:
-        """Whether the source pauses: the cells' mean is then well above their harmonic mean."""
-        return float(self.weights(noise).sum()) > 2 * len(self.cells)
+        """Whether the source pauses.
+
+        Short pauses put the cells' mean far above their harmonic mean, and short bursts make them vary eight
+        times more than those of white noise do.
+        """
+        count = len(self.cells)
+        if float(self.cells @ self.cells) > (1 + 8 / self.size) * count * self.mean**2:
+            return True
+        return float(self.weights(noise).sum()) > 1.5 * count
 
     def active(self, noise: float) -> np.ndarray:
         """Whether each cell is nearer, in dB, to the source's level than to ``noise``."""
-        return self.cells > math.sqrt(noise * self.level)
+        return self.cells > math.sqrt(noise * self.level(noise))

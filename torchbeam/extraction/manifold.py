@@ -8,10 +8,10 @@ from ..arrays import Array, respond
 # Distances on the manifold are angles between unit steering vectors, to first order, in radians.
 STEP = 0.05
 HALF_POWER = 0.8
-_QUARTER_POWER = 1.1
+QUARTER_POWER = 1.1
 _UNRESOLVED = 0.3  # Nine tenths of the power: sensor errors alone can move a source this far.
 # Degrees by which the azimuth that a user gives may be wrong, and the most that is ever searched.
-_POINTING, _WIDEST = 12.0, 30.0
+POINTING, _WIDEST = 12.0, 30.0
 _TABLE_VALUES = 2**21
 
 
@@ -59,21 +59,18 @@ class Manifold:
         """The distance from one row to the next."""
         return self._strides[round(position) % len(self.rows)]
 
-    def reach(self, position: float, settled: bool = False) -> float:
-        """How many rows from where it is expected a source may be found.
-
-        That is most of the main lobe, but no more than a plausible pointing error unless the array cannot
-        resolve one. For a source that has been seen to stand still it is less.
-        """
+    def reach(self, position: float, distance: float = QUARTER_POWER, degrees: float = POINTING) -> float:
+        """The rows within both a distance and so many degrees, or more if the array cannot resolve those."""
         stride = self.stride(position)
-        if settled:
-            return min(HALF_POWER / stride, 2 / 3 * _POINTING / self.step)
-        lobe = min(_QUARTER_POWER / stride, _POINTING / self.step)
-        return max(lobe, min(_UNRESOLVED / stride, _WIDEST / self.step))
+        return max(
+            min(distance / stride, degrees / self.step), min(_UNRESOLVED / stride, _WIDEST / self.step)
+        )
 
     def nearest(self, response: np.ndarray, position: float) -> float:
         """The position near the given one whose steering vector is most like ``response``."""
-        first, rows = self.stretch(position - 4, position + 4)
+        if not self.directed:
+            return position
+        first, rows = self.stretch(position - (reach := self.reach(position)), position + reach)
         found = minima(-np.abs(rows @ response.conj()), first)
         return min(found, key=lambda each: abs(each - position), default=position)
 

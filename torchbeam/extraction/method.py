@@ -1,6 +1,7 @@
 """Running a beamformer on one block of a stream."""
 
 import copy
+from contextlib import nullcontext
 
 import numpy as np
 import torch
@@ -12,6 +13,7 @@ from ..beamformers.baselines.delay_and_sum import DelayAndSum
 from ..beamformers.modulus import wanted_power
 from ..beamformers.neural.model import NeuralCCMAVF
 from ..checks import check_finite
+from ..kernels.dispatch import fast_path
 
 METHOD = "neural-ccm-avf"
 
@@ -39,14 +41,15 @@ class Method:
         self._model, self._precision = model.to(self._device).eval(), None
         self.costly, self.fixed = isinstance(model, NeuralCCMAVF), isinstance(model, DelayAndSum)
 
-    def __call__(self, snapshots: np.ndarray, steering: np.ndarray) -> np.ndarray:
+    def __call__(self, snapshots: np.ndarray, steering: np.ndarray, rare: bool) -> np.ndarray:
         """The weights. A method with a fixed modulus gets the wanted signal at that power."""
         x = torch.from_numpy(snapshots).to(self._device)
         a = torch.from_numpy(steering).to(x)
         if self._precision != x.dtype:
             self._model.double() if x.dtype == torch.complex128 else self._model.float()
             self._precision = x.dtype
-        with torch.no_grad():
+        # A fused kernel takes a second to load, which a stream cannot wait for and a rare call never repays.
+        with torch.no_grad(), fast_path(False) if rare else nullcontext():
             if not (self.costly or self.fixed):
                 modulus = getattr(self._model, "modulus", None)
                 x = x * ((modulus if isinstance(modulus, float | int) else 1.0) / wanted_power(x, a)).sqrt()

@@ -9,6 +9,8 @@ from .block import Block, Envelope, covariance, norm2, power
 
 # A component is believed if its square exceeds its error's variance by this: three deviations.
 SIGNIFICANT = 9
+DRIFT = 1e-4  # The variance that each coordinate of a unit response may gain from one update to the next.
+_PSK, _QAM = 0.1, 0.5  # Dispersions below which an output is a clean signal of that kind.
 _CONVERGED = 0.01
 _MOST_STEPS = 3
 _LAGS = 8  # Snapshots, to either side, within which echoes are sought.
@@ -58,7 +60,9 @@ class Estimate:
         return Estimate(self.block, v, self.doubt) if same else self
 
 
-def project(block: Block, coordinates: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
+def project(
+    block: Block, coordinates: np.ndarray, error: float, loudest: float = math.inf
+) -> tuple[np.ndarray, np.ndarray]:
     """The part of a presumed unit response that the source can have, and the doubt of its whitened weights.
 
     Capon's weights cancel a source whose presumed response errs towards eigenvectors weaker than itself. The
@@ -69,18 +73,23 @@ def project(block: Block, coordinates: np.ndarray, error: float) -> tuple[np.nda
         block: With at least one source.
         coordinates: Of the presumed response, in the block's eigenvectors.
         error: The variance of each one's error.
+        loudest: If the source would be stronger than this, smaller coordinates are believed too.
     """
     count, values = block.sources, block.values.tolist()
     shares = power(coordinates[:count]).tolist()
-    floor = min(SIGNIFICANT * error, max(shares))
-    believed = [k for k in range(count) if shares[k] >= floor]
-    source = sum(shares[k] for k in believed) / sum(shares[k] / values[k] for k in believed)
+    for floor in (min(each * error, max(shares)) for each in (SIGNIFICANT, 1)):
+        believed = [k for k in range(count) if shares[k] >= floor]
+        source = sum(shares[k] for k in believed) / sum(shares[k] / values[k] for k in believed)
+        if source < loudest:
+            break
     kept, doubt = [0.0] * block.sensors, [0.0] * block.sensors
     for k in range(count):
         prior = min(1, (values[k] - block.noise) / source) ** 2
         kept[k] = 1 if k in believed else prior / (prior + error)
         # In a finite block the sources are a little correlated, which the whitening takes for geometry.
-        doubt[k] = kept[k] * error * source / values[k] + min(1, values[k] / source) / block.snapshots
+        doubt[k] = (
+            kept[k] * (error + DRIFT) * source / values[k] + min(1, values[k] / source) / block.snapshots
+        )
     if block.crowded:
         doubt[-1] = error * source / values[-1]
     return coordinates * np.array(kept), np.array(doubt)
@@ -92,14 +101,20 @@ def refine(estimate: Estimate) -> Estimate:
         return estimate
     for _ in range(_MOST_STEPS):
         before = estimate.v
-        estimate = estimate.moved((_envelope_step if estimate.bursty else _kurtosis_step)(estimate))
+        v = (_envelope_step if estimate.bursty else _kurtosis_step)(estimate)
+        estimate = estimate if v is before else estimate.moved(v)
         if abs(np.vdot(before, estimate.v)) ** 2 > 1 - _CONVERGED:
             break
     return estimate
 
 
 def _envelope_step(estimate: Estimate) -> np.ndarray:
-    """v ← E[z zᴴ / σ²(t)]⁻¹ v, for the output's power σ²(t): what sounds in the pauses is another source."""
+    """A Newton step towards silence in the pauses, weighed against the doubt of the start.
+
+    With V = E[z zᴴ / σ²(t)] for the output's power σ²(t), the best v is an eigenvector of V. An error ε
+    leaves (V − β) v = (V − β) ε, where β = vᴴVv, to within a covariance of V / n. Of a source that keeps the
+    same times as ours that says nothing, and the step leaves it alone.
+    """
     block, envelope = estimate.block, estimate.envelope
     real = block.x.real.dtype
     cells = block.x[: len(envelope.cells) * envelope.size].view(real).reshape(len(envelope.cells), -1)
@@ -110,9 +125,14 @@ def _envelope_step(estimate: Estimate) -> np.ndarray:
         whitener.conj().T @ covariance(weighted.view(block.x.dtype).reshape(-1, block.sensors)) @ whitener
     )
     matrix.flat[:: count + 1] += 1 / block.snapshots  # It is singular if the data has no noise.
-    v = np.zeros_like(estimate.v)
-    v[:count] = np.linalg.solve(matrix, estimate.v[:count])
-    return v
+    v, doubt = estimate.v[:count], estimate.doubt[:count]
+    slope = matrix - np.vdot(v, matrix @ v).real * np.eye(count)
+    residual = slope @ v
+    slope -= np.outer(residual, v.conj())
+    spread = (slope * doubt) @ slope.conj().T + matrix / block.snapshots
+    step = np.zeros_like(estimate.v)
+    step[:count] = doubt * (slope.conj().T @ np.linalg.solve(spread, residual))
+    return estimate.v - step
 
 
 def _kurtosis_step(estimate: Estimate) -> np.ndarray:
@@ -127,6 +147,8 @@ def _kurtosis_step(estimate: Estimate) -> np.ndarray:
     target = y.conj() * estimate.envelope.powers - (complex(y @ y) / n).conjugate() * y  # φ*
     moment = ((target @ block.x).conj() @ block.whitener).conj() / n
     beta = float(np.vdot(v, moment).real)
+    if beta > 2:  # Heavy tails are more often the spikes of another source.
+        return v
     spread = max(norm2(target) / n - beta**2, float(np.finfo(y.dtype).eps)) / n
     gain = estimate.doubt * (beta - 2) / (estimate.doubt * (beta - 2) ** 2 + spread)
     return v + gain * (moment - beta * v)
@@ -154,17 +176,20 @@ def adopt(estimate: Estimate, weights: np.ndarray) -> Estimate:
     return estimate.moved(estimate.v + change * (power(change) < SIGNIFICANT * estimate.doubt))
 
 
-def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate:
-    """The strongest signal of the source's transmitter, if the estimate holds a much weaker one.
+def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
+    """The strongest signal of the source's transmitter, or None if it has no echoes that should be kept.
 
     Echoes that come a sample or more late fill several eigenvectors. A beamformer takes them for interferers
     and nulls them, and with them most of the transmitter's power. They are told from interferers by being
     predictable from the output at nearby times. The result must still resemble the unit vector ``steering``.
+
+    Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that gives a
+    constant modulus, or a steadier one for less than 6 dB of SNR.
     """
     block, taps = estimate.block, 2 * _LAGS + 1
     count = block.sources + block.crowded
     if count < 2 or block.snapshots < 10 * taps:
-        return estimate
+        return None
     lagged = np.lib.stride_tricks.sliding_window_view(estimate.y.astype(complex), taps).copy()
     z = block.x[_LAGS:-_LAGS] @ block.whitener[:, :count].conj()
     cross, own = z.T @ lagged.conj() / len(z), covariance(lagged)
@@ -172,12 +197,15 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate:
     predicted, directions = np.linalg.eigh(cross @ np.linalg.solve(own, cross.conj().T))
     echoes = directions[:, predicted > 0.5]
     if echoes.shape[1] < 2:
-        return estimate
+        return None
     # Of their combinations, the one that takes the smallest weights has the least noise.
-    noises, combinations = np.linalg.eigh(echoes.conj().T @ (echoes / block.values[:count, None]))
+    combinations = np.linalg.eigh(echoes.conj().T @ (echoes / block.values[:count, None]))[1]
     v = np.zeros_like(estimate.v)
     v[:count] = echoes @ combinations[:, 0]
     response = v * block.roots
-    resembles = abs(np.vdot(block.coordinates(steering), response)) ** 2 > norm2(response) / 4
-    better = 2 * block.noise * noises[0] < estimate.noise
-    return Estimate(block, v, estimate.doubt) if resembles and better else estimate
+    if abs(np.vdot(block.coordinates(steering), response)) ** 2 < norm2(response) / 4:
+        return None
+    gathered = Estimate(block, v, estimate.doubt)
+    cheap = estimate.noise < 4 * gathered.noise
+    single = estimate.dispersion < min(_QAM if cheap else _PSK, gathered.dispersion)
+    return None if single else gathered

@@ -3,22 +3,31 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from .block import Block, norm2
-from .manifold import HALF_POWER, Manifold
-from .refinement import Estimate, adopt, gather_echoes, project, refine
-from .search import Candidate, near_direction, near_response
+from .manifold import HALF_POWER, POINTING, Manifold
+from .refinement import DRIFT, SIGNIFICANT, Estimate, adopt, gather_echoes, project, refine
+from .search import UNCALIBRATED, Candidate, near_direction, near_response
 
 # Runs the beamformer on the block towards a steering vector.
 Adviser = Callable[[np.ndarray], np.ndarray]
 
 _REVIEW = 512  # Hops between two runs of the beamformer, at least.
-_DRIFT = 1e-4  # The variance that each coordinate of the unit response gains from one update to the next.
 _LOUDER = 10  # A source that returns this many times stronger and with another response is not the same.
 _SHADOWED = 0.05  # Nor is one that lies this much deeper in the nulls.
-_UNCALIBRATED = 0.04  # The share of a response that sensor errors of 0.1 and 10° take from its direction.
+_ECLIPSED = 0.3  # The share of its array gain below which a source is too near another to be told from it.
+
+
+class Sighting(NamedTuple):
+    """A candidate, the variance of its coordinates' errors, and what :func:`project` makes of them."""
+
+    candidate: Candidate
+    error: float
+    coordinates: np.ndarray
+    doubt: np.ndarray
 
 
 class Course:
@@ -27,24 +36,30 @@ class Course:
     def __init__(self, manifold: Manifold, position: float, time: float, hop: int) -> None:
         self._manifold, self._hop = manifold, hop
         self.position, self._time = self._mark = position, time
-        self._speed: float | None = None
+        self.speed: float | None = None
 
-    def span(self, time: float) -> tuple[float, float]:
-        """The positions between which it may be now: about where it was, and where it was heading."""
-        reach = self._manifold.reach(self.position, settled=self._speed == 0)
-        ahead = self.position + max(-3 * reach, min((self._speed or 0) * (time - self._time), 3 * reach))
-        return min(self.position, ahead) - reach, max(self.position, ahead) + reach
+    def span(self, time: float) -> tuple[float, float, float]:
+        """The least, the likeliest and the greatest position now: from where it was to where it was heading."""
+        if self.speed is None:
+            reach = self._manifold.reach(
+                self.position, math.inf if time - self._time > self._hop else HALF_POWER
+            )
+        else:
+            reach = self._manifold.reach(self.position, HALF_POWER, 2 / 3 * POINTING)
+        limit = 3 * POINTING / self._manifold.step
+        ahead = self.position + max(-limit, min((self.speed or 0) * (time - self._time), limit))
+        return min(self.position, ahead) - reach, ahead, max(self.position, ahead) + reach
 
-    def see(self, position: float, time: float) -> None:
-        """Take a sighting. A move counts once it is an eighth of the beam's half-width."""
+    def see(self, position: float, time: float, error: float = 0.0) -> None:
+        """Take a sighting. A move counts once it is significant, and an eighth of the beam's half-width."""
         self.position, self._time = position, time
         moved, elapsed = position - self._mark[0], time - self._mark[1]
         if elapsed < self._hop:
             return
-        if abs(moved) * self._manifold.stride(position) > HALF_POWER / 8:
-            self._speed, self._mark = moved / elapsed, (position, time)
-        elif elapsed > 8 * self._hop:
-            self._speed, self._mark = 0.0, (position, time)
+        if (moved * self._manifold.stride(position)) ** 2 > (HALF_POWER / 8) ** 2 + SIGNIFICANT * error:
+            self.speed, self._mark = moved / elapsed, (position, time)
+        elif self.speed is None or abs(self.speed) * elapsed > 4 * abs(moved):
+            self.speed = 0.0
 
 
 class Tracker:
@@ -57,6 +72,7 @@ class Tracker:
 
     Attributes:
         course: None until the source has been found.
+        position: Where it was last seen, on the manifold.
         response: Its estimated response, of unit norm; until then, the look direction's.
         estimate: Its weights in the latest block, or None if it is absent there.
     """
@@ -65,117 +81,134 @@ class Tracker:
         self._manifold, self._hop, self._confined = manifold, hop, confined
         self.course: Course | None = None
         self.estimate: Estimate | None = None
-        self.response = self._look = manifold.rows[0]
-        self._reviewed = -math.inf
-        self._level = 0.0  # The source's power over all sensors while it is on.
-        self._open = np.eye(len(self._look))  # As rows, the directions that were last free of other sources.
-        self._first = self._look  # The response when it was found.
-
-    @property
-    def position(self) -> float:
-        return self.course.position if self.course else 0.0
+        self.position, self.response = 0.0, manifold.rows[0]
+        self._first = self._known = self.response  # The response when it was found, and at course.position.
+        self._reviewed, self._echoing = -math.inf, False
+        self._power = self._level = (
+            0.0  # While it is on: over all sensors, and what other sources leave of it.
+        )
+        self._open = np.eye(len(self.response))  # As rows, the directions that were last free of others.
 
     def hold(self, time: float) -> None:
         """Note a block, centred on ``time``, that is like the latest."""
-        if self.course and self.estimate and not self.estimate.bursty:
-            self.course.see(self.course.position, time)
+        if self.course and self.estimate and not self.estimate.bursty and self.response is self._known:
+            self.course.see(self.position, time)
 
     def update(self, block: Block, start: int, adviser: Adviser | None) -> None:
         """Look for the source in a block that begins at snapshot ``start``."""
         self.estimate = None
         if not block.sources:
             return
-        if found := next(self._acquisitions(block), None):
-            self.course, self._reviewed = None, -math.inf
+        if sighting := next(self._acquisitions(block), None):
+            self.course, self._reviewed, self._echoing = None, -math.inf, False
         elif self.course:
-            found = next(self._returns(block, self.course, start + block.snapshots / 2), None)
-        if found:
-            error = self._error(block, found)
-            coordinates, doubt = project(block, found.coordinates, error)
-            estimate = refine(Estimate(block, coordinates / block.roots, doubt))
+            sighting = next(self._returns(block, self.course, start + block.snapshots / 2), None)
+        if sighting:
+            found, error = sighting.candidate, sighting.error
+            estimate = Estimate(block, sighting.coordinates / block.roots, sighting.doubt)
         elif block.crowded:
-            found, error = Candidate.of(block, self.position, self.response), _UNCALIBRATED / block.sensors
+            found, error = Candidate.of(block, self.position, self.response), UNCALIBRATED / block.sensors
             estimate = Estimate(block, found.coordinates / block.roots, error * block.noise / block.values)
             if not (estimate.modulated or estimate.bursty) or abs(estimate.v[-1]) ** 2 < 0.5:
                 return
-            estimate = refine(estimate)
         else:
             return
+        if estimate.bursty or not self._echoing:  # A steady modulus would be bought by nulling the echoes.
+            estimate = refine(estimate)
         if start - self._reviewed >= _REVIEW * self._hop:
             self._reviewed, steering = start, self._manifold.steering(found.position)
             if adviser:
                 estimate = adopt(estimate, adviser(steering))
             gathered = gather_echoes(estimate, steering * norm2(steering) ** -0.5)
-            estimate, error = gathered, error if gathered is estimate else 1.0
-        self._learn(estimate, found, error, start)
+            self._echoing = gathered is not None
+            estimate, error = (gathered, 1.0) if gathered else (estimate, error)
+        self.estimate = estimate
+        self._learn(estimate, found, error, start + estimate.envelope.centre)
 
-    def _acquisitions(self, block: Block) -> Iterator[Candidate]:
+    def _acquisitions(self, block: Block) -> Iterator[Sighting]:
         """Sources near the look direction: any at first, and later one that is much nearer than ours."""
-        offset = 1 - abs(np.vdot(self._look, self._first)) ** 2
+        manifold, look = self._manifold, self._manifold.rows[0]
         if self.course is None:
-            yield from near_direction(block, self._manifold, 0)
-        elif offset > 3 * _UNCALIBRATED and abs(np.vdot(self._first, self.response)) ** 2 > 0.9:
-            for found in near_direction(block, self._manifold, 0, abs(self.position) / 2):
-                response = block.vectors @ project(block, found.coordinates, self._error(block, found))[0]
-                ours, look = (abs(np.vdot(each, response)) ** 2 for each in (self.response, self._look))
-                if look > (1 - offset / 2) * norm2(response) and ours < (1 - offset / 2) * norm2(response):
-                    yield found
-
-    def _returns(self, block: Block, course: Course, time: float) -> Iterator[Candidate]:
-        """Sources that can be ours: by its response, or failing that by its direction."""
-        low, high = course.span(time)
-        if self._confined:
-            low, high = max(low, -self._manifold.reach(0)), min(high, self._manifold.reach(0))
-        for found in chain(
-            near_response(block, self._manifold, course.position, self.response, (low, high)),
-            near_direction(block, self._manifold, (low + high) / 2, (high - low) / 2),
+            yield from (
+                self._sight(block, each) for each in near_direction(block, manifold, 0, manifold.reach(0))
+            )
+            return
+        if (
+            abs(self.position) > manifold.reach(0) / 2
+            and _likeness(self._first, self.response) > 1 - UNCALIBRATED
         ):
-            count = block.sources
-            inside = found.coordinates[:count]
-            response = block.vectors[:, :count] @ inside
-            if norm2(self._open @ response) < _SHADOWED * norm2(self._open @ self.response) * norm2(inside):
-                continue
-            changed = abs(np.vdot(self.response, response)) ** 2 < (1 - _UNCALIBRATED) * norm2(inside)
-            if not changed or norm2(inside) / norm2(inside / block.roots[:count]) < _LOUDER * self._level:
-                yield found
+            halfway = (1 + _likeness(look, self._first)) / 2
+            for found in near_direction(block, manifold, 0, abs(self.position) / 2):
+                sighting = self._sight(block, found)
+                response = block.vectors @ sighting.coordinates
+                if _likeness(self.response, response) < halfway < _likeness(look, response):
+                    yield sighting
 
-    def _error(self, block: Block, found: Candidate) -> float:
-        """The variance of the error of each of a candidate's coordinates.
+    def _returns(self, block: Block, course: Course, time: float) -> Iterator[Sighting]:
+        """Sources that can be ours: by its response, or failing that by its direction."""
+        manifold, span = self._manifold, course.span(time)
+        if self._confined:
+            span = max(span[0], -manifold.reach(0)), span[1], min(span[2], manifold.reach(0))
+        last = Candidate.of(block, course.position, self._known)
+        for found in chain(
+            near_response(block, manifold, last, span, self._level),
+            near_direction(block, manifold, (span[0] + span[2]) / 2, (span[2] - span[0]) / 2),
+        ):
+            turn = (found.position - self.position) * manifold.stride(found.position)
+            sighting = self._sight(block, found, turn, _LOUDER * self._power)
+            response = block.vectors @ sighting.coordinates
+            size = norm2(response)
+            if norm2(self._open @ response) < _SHADOWED * norm2(self._open @ self._known) * size:
+                continue
+            louder = size > _LOUDER * self._power * norm2(sighting.coordinates / block.roots)
+            if not louder or _likeness(self._known, response) > 1 - UNCALIBRATED:
+                yield sighting
+
+    def _sight(
+        self, block: Block, found: Candidate, turn: float = 0.0, loudest: float = math.inf
+    ) -> Sighting:
+        """Judge a candidate's error, and take the part of it that a source can have.
 
         Its part in the noise is all error, and shows how much there is elsewhere. A source that has turned
-        has turned within the block too, so its position is uncertain by a share of that.
+        has turned within the block too, so its position is uncertain by a share of that. Among echoes, a
+        response that is never trusted too far stays with the strongest.
         """
-        error = found.misfit / (block.sensors - block.sources) + 1e-12
-        if self.course is None:
-            return error
-        turn = (found.position - self.position) * self._manifold.stride(found.position)
-        return error + min(turn**2, HALF_POWER**2 / 16) / 10
+        error = found.misfit / (block.sensors - block.sources) + min(turn**2, HALF_POWER**2 / 16) / 10
+        error += UNCALIBRATED / block.sensors if self._echoing else 1e-12
+        return Sighting(found, error, *project(block, found.coordinates, error, loudest))
 
-    def _learn(self, estimate: Estimate, found: Candidate, error: float, start: int) -> None:
+    def _learn(self, estimate: Estimate, found: Candidate, error: float, time: float) -> None:
         """Move the response towards the block's, along each eigenvector as far as the block can tell.
 
         Along a strong interferer it hardly can: there a block's response errs by λ / nP, and following it
         would let those errors pile up.
         """
-        block, measured = estimate.block, estimate.response
-        variances = block.values / block.snapshots
-        # The scale that gives the estimate's weights the same gain on both.
-        measured = measured * np.vdot(estimate.v / block.roots, found.coordinates * (estimate.doubt > 0))
-        amplitude = norm2(measured) / norm2(estimate.response)
-        variances *= amplitude
+        block, weights = estimate.block, estimate.weights
+        # The scale at which the estimate's weights have the same gain on both responses.
+        scale = np.vdot(estimate.v / block.roots, found.coordinates * (estimate.doubt > 0))
+        variances = block.values * (abs(scale) ** 2 / block.snapshots)
+        chance = block.noise * abs(scale) ** 2 / block.snapshots
         if self.course:
-            chance = block.noise * amplitude / block.snapshots
-            error = max(error - chance, 0) + _DRIFT
-        coordinates = found.coordinates + error / (error + variances) * (measured - found.coordinates)
-        size = norm2(coordinates)
-        self.response, self.estimate = block.vectors @ coordinates * size**-0.5, estimate
+            error = max(error - chance, 0) + DRIFT
+        change = error / (error + variances) * (scale * estimate.response - found.coordinates)
+        response = block.vectors @ (found.coordinates + change)
+        self.response = response * norm2(response) ** -0.5
+        self.position = self._manifold.nearest(self.response, found.position)
 
-        position = self._manifold.nearest(self.response, found.position) if self._manifold.directed else 0.0
-        time = start + estimate.envelope.centre
+        on = estimate.envelope.level(estimate.noise)
+        level, source = on / norm2(weights), on * norm2(response) / abs(scale) ** 2
+        eclipsed = level < _ECLIPSED * source
         if self.course is None:
-            self.course, self._first = Course(self._manifold, position, time, self._hop), self.response
-            self._level = 0.0
-        self.course.see(position, time)
-        self._level = max(estimate.envelope.level * size / amplitude, 0.9 * self._level)
-        weights = estimate.weights
+            self.course, self._first = Course(self._manifold, self.position, time, self._hop), self.response
+            self._power = 0.0
+        elif self.course.speed and eclipsed:
+            return  # It is passing another source, and is best known by its course.
+        self.course.see(self.position, time, chance)
+        self._known, self._power = self.response, max(source, 0.9 * self._power)
+        self._level = 0.0 if eclipsed else level
         self._open = np.vstack([block.vectors[:, block.sources :].T, weights * norm2(weights) ** -0.5]).conj()
+
+
+def _likeness(unit: np.ndarray, other: np.ndarray) -> float:
+    """The squared correlation of a unit vector and another."""
+    return float(abs(np.vdot(unit, other)) ** 2) / norm2(other)
