@@ -17,14 +17,14 @@ FLOOR = 1e-10
 SNAPSHOTS_PER_WEIGHT = 2
 
 
-def check_fits(snapshots: int, sensors: int, taps: int, name: str = "taps") -> None:
+def check_fits(snapshots: int, sensors: int, taps: int, name: str = "snapshots") -> None:
     """Refuse a filter with more weights than the snapshots can determine."""
     needed = SNAPSHOTS_PER_WEIGHT * taps * sensors + taps - 1
     if snapshots < needed:
         most = (snapshots + 1) // (SNAPSHOTS_PER_WEIGHT * sensors + 1)
         raise ValueError(
-            f"{taps} taps on {sensors} sensors need at least {needed} snapshots, found {snapshots}; "
-            f"give more data{f', or lower {name} to {most}' if most else ''}"
+            f"{taps} taps on {sensors} sensors need at least {needed} {name}, found {snapshots}; "
+            f"give more data{f', or lower taps to {most}' if most else ''}"
         )
 
 

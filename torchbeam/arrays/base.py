@@ -14,6 +14,7 @@ from ..readback import readable
 from .elements import (
     Coupling,
     Pattern,
+    advance,
     complex_numbers,
     coupling_matrix,
     element_gains,
@@ -131,6 +132,34 @@ class Array:
         check_covered(self, *angles)
         return self._evaluate(*angles, None).to(check_dtype(dtype))
 
+    def delays(
+        self, azimuth: Angle, elevation: Angle = 0.0, *, bandwidth: float, dtype: torch.dtype = torch.float32
+    ) -> Tensor:
+        """The samples by which a plane wave reaches each sensor after the origin, for wideband beamformers.
+
+        Args:
+            azimuth: Degrees from broadside, shape (...).
+            elevation: Degrees above the horizontal plane; broadcasts with ``azimuth``.
+            bandwidth: The sample rate over the carrier.
+            dtype: Of the result.
+
+        Returns:
+            −bandwidth · position · direction, shape (..., sensors), on the device of ``azimuth``.
+        """
+        azimuth = real_numbers("azimuth", azimuth).to(dtype)
+        elevation = real_numbers("elevation", elevation).to(azimuth)
+        check_broadcast(
+            {"azimuth": azimuth.shape, "elevation": elevation.shape}, "for a grid, pass azimuth[:, None]"
+        )
+        bandwidth = check_number("bandwidth", bandwidth, minimum=0)
+        return -bandwidth * advance(self.positions.to(azimuth, non_blocking=True), azimuth, elevation)
+
+    def scaled(self, ratio: float) -> "Array":
+        """The array at ``ratio`` times the carrier. Its pattern and coupling are taken not to change."""
+        if check_number("ratio", ratio, above=0) == 1:
+            return self
+        return Array(ratio * self.positions) if self.is_ideal else _Scaled(self, ratio)
+
     def subset(self, channels: Sequence[int] | TensorLike) -> "Array":
         """The sensors with these indices, in this order. Those left out still couple to the rest."""
         kept = channels.tolist() if isinstance(channels, TensorLike) else channels
@@ -222,6 +251,24 @@ class _Subset(Array):
 
     def __repr__(self) -> str:
         return f"{self._whole}.subset({self._channels.tolist()})"
+
+
+class _Scaled(Array):
+    """An array that is not ideal, at another carrier."""
+
+    def __init__(self, original: Array, ratio: float) -> None:
+        super().__init__(ratio * original.positions)
+        self._original, self._ratio, self.coverage = original, ratio, original.coverage
+
+    def _evaluate(self, azimuth: Tensor, elevation: Tensor, shift: Tensor | None) -> Tensor:
+        moved = (self.positions - self._original.positions).to(azimuth, non_blocking=True)
+        return respond(self._original, azimuth, elevation, moved if shift is None else moved + shift)
+
+    def _probes(self) -> Tensor:
+        return self._original._probes()
+
+    def __repr__(self) -> str:
+        return f"{self._original}.scaled({self._ratio:g})"
 
 
 def respond(

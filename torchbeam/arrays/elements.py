@@ -26,6 +26,14 @@ def plane_wave(positions: Tensor, azimuth: Tensor, elevation: Tensor) -> Tensor:
     return torch.complex(phase.cos(), phase.sin())
 
 
+def advance(positions: Tensor, azimuth: Tensor, elevation: Tensor) -> Tensor:
+    """position · direction, the wavelengths by which a wave reaches each sensor before the origin."""
+    azimuth, elevation = torch.broadcast_tensors(azimuth.deg2rad(), elevation.deg2rad())
+    level = elevation.cos()
+    direction = torch.stack([level * azimuth.cos(), level * azimuth.sin(), elevation.sin()], -1)
+    return (positions * direction[..., None, :]).sum(-1)
+
+
 def element_gains(pattern: Pattern, facing: Tensor, azimuth: Tensor, elevation: Tensor) -> Tensor:
     """Each sensor's amplitude gain: ``facing`` (sensors,), angles (...) -> (..., sensors).
 

@@ -12,10 +12,12 @@ from .waveforms import check_modulation
 
 Range = float | tuple[float, float]
 
+_LONGEST_DELAY = 64  # In samples.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """Narrowband sources in white noise, x(i) = A s(i) + n(i): equation (1) of the paper.
+    """Sources in white noise; unless it is :attr:`wideband`, x(i) = A s(i) + n(i), the paper's equation (1).
 
     The wanted source has unit power while it is on. Where a field is a ``Range``, a number is fixed and a
     pair (low, high) is drawn uniformly for each trial and source. Angles are in degrees. The defaults are the
@@ -68,6 +70,15 @@ class Description:
         roll_off: The excess bandwidth of their pulses, from 0.1 to 1.
         subcarriers: The length of an OFDM source's transform, in snapshots. 13 in 16 are used, and a cyclic
             prefix adds a quarter.
+        bandwidth: The sample rate over the carrier. With it, a wave takes its true time to cross the array.
+            Any number, 0 included, makes the scene wideband, as do echoes, skew and ripple.
+        echoes: Delayed copies of each interferer, from directions that are drawn like the interferers'.
+        wanted_echoes: The same of the wanted source. What a filter leaves of them counts as error.
+        echo_delay: Of each echo after its source's direct path, in samples, up to 64.
+        echo_db: The power of each over the direct path's.
+        skew: Standard deviation of the channels' delays, in samples.
+        ripple_db: Standard deviation of each channel's gain across the band, in up to three cycles. The phase
+            ripples with it, as a minimum-phase filter's does.
         unit_norm: Divide steering vectors by √sensors, so that ``snr_db`` is that of a whole ideal array.
         origin: The name that :meth:`Scene.named` started from, by which a comparison labels the scene and
             finds tuned settings. It changes no trial, and equality ignores it.
@@ -110,6 +121,13 @@ class Description:
     timing_offset: Range | None = None
     roll_off: float = 0.35
     subcarriers: int = 64
+    bandwidth: float | None = None
+    echoes: int = 0
+    wanted_echoes: int = 0
+    echo_delay: Range = (0.5, 3.0)
+    echo_db: Range = (-12.0, -6.0)
+    skew: float = 0.0
+    ripple_db: float = 0.0
     unit_norm: bool = False
     origin: str | None = field(default=None, compare=False, repr=False)
 
@@ -124,6 +142,16 @@ class Description:
         count = self.interferers if self.interferer_azimuths is None else len(self.interferer_azimuths)
         return count if isinstance(count, tuple) else (count, count)
 
+    @property
+    def dispersive(self) -> bool:
+        """Whether responses change across the band."""
+        return any((self.bandwidth, self.echoes, self.wanted_echoes, self.skew, self.ripple_db))
+
+    @property
+    def wideband(self) -> bool:
+        """Whether it draws :class:`WidebandTrials`, which can score a filter with taps."""
+        return self.bandwidth is not None or self.dispersive
+
     def __post_init__(self) -> None:
         self._check_arrays()
         for name, value in vars(self).items():
@@ -132,7 +160,7 @@ class Description:
             raise TypeError(f"unit_norm must be True or False, found {self.unit_norm!r}")
         for name in ("azimuth", "elevation", "interferer_elevation", "interferer_offset", "pointing_error"):
             self._check_range(name, check_number)
-        for name in ("snr_db", "interferer_db", "scatter_db", "path_db"):
+        for name in ("snr_db", "interferer_db", "scatter_db", "path_db", "echo_db"):
             self._check_range(name, check_number, minimum=-200, maximum=200)
         if self.inr_db is not None:
             self._check_range("inr_db", check_number, minimum=-200, maximum=200)
@@ -158,6 +186,23 @@ class Description:
                 check_modulation(name, modulation)
         self._check_interferers()
         self._check_coverage()
+        self._check_dispersion()
+
+    def _check_dispersion(self) -> None:
+        for name in ("echoes", "wanted_echoes"):
+            check_integer(name, getattr(self, name), minimum=0)
+        self._check_range("echo_delay", check_number, minimum=0, maximum=_LONGEST_DELAY)
+        check_number("skew", self.skew, minimum=0, maximum=8)
+        check_number("ripple_db", self.ripple_db, minimum=0, maximum=10)
+        if self.bandwidth is not None and check_number("bandwidth", self.bandwidth, minimum=0, maximum=2):
+            reach = max(
+                float(a.positions.norm(dim=1).max()) for a in (self.array, self.true_array or self.array)
+            )
+            if reach * self.bandwidth > _LONGEST_DELAY:
+                raise ValueError(
+                    f"bandwidth={self.bandwidth:g} puts a sensor {reach * self.bandwidth:.0f} samples "
+                    f"from the origin, and a scene allows {_LONGEST_DELAY}; lower it, or centre the array"
+                )
 
     def _check_arrays(self) -> None:
         true = self.array if self.true_array is None else self.true_array

@@ -75,6 +75,21 @@ NAMED: dict[str, dict[str, Any]] = {
         "wavefront_error": 0.1,
     },
 }
+_BROADBAND: dict[str, Any] = {
+    **_ERRORS,
+    "array": ULA(5),
+    "azimuth": (-20.0, 20.0),
+    "snr_db": 10.0,
+    "modulation": "qpsk",
+    "interferer_offset": (25.0, 70.0),
+    "interferer_db": 30.0,
+    "interferer_modulation": "gaussian",
+}
+WIDEBAND: dict[str, dict[str, Any]] = {
+    "wide-band": {**_BROADBAND, "array": ULA(8), "interferers": 5, "bandwidth": 0.3},
+    "skewed": {**_BROADBAND, "interferers": 3, "skew": 0.2},
+    "echoes": {**_BROADBAND, "interferers": 2, "echoes": 3},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,9 +102,15 @@ class Scene(Description):
 
         ``paper``, ``paper-mismatch``, ``jammed``, ``uncalibrated`` and ``high-snr`` have BPSK on 40 sensors.
         ``small-array``, ``multipath``, ``qam``, ``ofdm`` and ``bursts`` have other signals on 5 to 16.
+        ``wide-band``, ``skewed`` and ``echoes`` need taps.
         """
-        values: dict[str, Any] = {**NAMED[check_choice("name", name, NAMED)], "origin": name, **changes}
+        known = NAMED | WIDEBAND
+        values: dict[str, Any] = {**known[check_choice("name", name, known)], "origin": name, **changes}
         return cls(**values)
+
+    def with_spectra(self) -> "Scene":
+        """A scene that draws the same snapshots as :class:`WidebandTrials`, which can score taps."""
+        return self if self.wideband else replace(self, bandwidth=0.0)
 
     def resized(self, sensors: int) -> "Scene":
         """The same scene with another number of sensors in both arrays; see :meth:`Array.resized`."""

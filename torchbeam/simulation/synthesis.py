@@ -1,14 +1,18 @@
 """Turning a scene's description into snapshots."""
 
+from functools import reduce
+
 import torch
 from torch import Tensor
 
 from ..arrays import respond
+from ..arrays.elements import advance
 from ..checks import is_finite
 from .bursts import gate
 from .description import Description
+from .dispersion import MARGIN, NODES, Rays, draw_channel, nodes, spectra
 from .streams import Streams, turn
-from .trials import Trials
+from .trials import Trials, WidebandTrials
 from .waveforms import Format, waveform
 
 _GEOMETRY_GROUP = 32
@@ -28,8 +32,8 @@ def synthesise(
     """Draw ``trials`` of ``scene``.
 
     The geometry has its own streams, and uses up the same draws whatever the SNR and the errors are. Scenes
-    that differ only in those, or in the snapshot count, therefore meet the same interferers. Bursts and
-    coherent paths have streams of their own too, and change no other draw.
+    that differ only in those, or in the snapshot count, therefore meet the same interferers. Bursts,
+    coherent paths, echoes and the receivers' skew and ripple have streams of their own too.
     """
     sensors = scene.array.sensors
     group = min(_GEOMETRY_GROUP, 1 << max(0, (_SAMPLES_PER_GROUP // (snapshots * sensors)).bit_length() - 1))
@@ -48,7 +52,13 @@ def synthesise(
     carriers = geometry.phasor(scene.sources, 1)
     offsets = geometry.uniform(scene.sources, 1, bounds=scene.carrier_offset)
     paths = per_trial("paths") if scene.path_azimuths else None
-    responses = amplitudes[..., None] * _responses(scene, geometry, paths, azimuths, elevations)
+    gains, shift = _receivers(scene, geometry)
+    rays = _rays(scene, geometry, paths, shift, azimuths, elevations)
+    responses = amplitudes[..., None] * (gains * reduce(torch.add, (ray.response.sum(2) for ray in rays)))
+    channel = None
+    if scene.dispersive:
+        channel = draw_channel(scene, per_trial, rays, amplitudes[..., None] * gains, shift)
+        responses = channel.at(look.new_zeros(1))[:, :, 0]
     a = norm * respond(scene.array, look, elevations[:, 0])
     for array, values in ((scene.array, a), (scene.true_array or scene.array, responses)):
         if not array.is_ideal and not is_finite(values):
@@ -61,26 +71,36 @@ def synthesise(
 
     x = responses.new_empty(len(trials), snapshots, sensors)
     signal = responses.new_empty(len(trials), snapshots)
+    shares = look.new_empty(len(trials), scene.sources, NODES if scene.wideband else 0)
+    margin = MARGIN if channel else 0
+    length, kept = snapshots + 2 * margin, slice(margin, margin + snapshots)
     deviations = (10 ** (noise_db / 20)).repeat_interleave(2, -1)[:, None]
-    for piece in _pieces(trials, group, snapshots * sensors, device):
+    for piece in _pieces(trials, group, length * sensors, device):
         rows = slice(piece.start - trials.start, piece.stop - trials.start)
         samples = Streams(f"samples {seed}", split, piece, group, dtype.to_real(), device)
         noise = samples.circular(snapshots, sensors)
         torch.mul(_interleaved(noise), deviations[rows], out=_interleaved(x[rows]))
-        signals = _signals(scene, samples, snapshots)
+        signals = _signals(scene, samples, length)
         if scene.carrier_offset != 0:
-            cycles = offsets[rows].double() * torch.arange(snapshots, device=device)
+            cycles = offsets[rows].double() * torch.arange(length, device=device)
             signals *= turn(cycles.frac().to(offsets))
         if duty is not None:
             bursts = Streams(f"bursts {seed}", split, piece, group, dtype.to_real(), device)
-            signals *= gate(bursts, duty[rows], scene.burst_length, snapshots)
-        signals[:, late:, : scene.onset] = 0
-        x[rows].baddbmm_(signals.mT, carriers[rows] * responses[rows])
-        signal[rows] = carriers[rows, 0] * signals[:, 0]
+            signals *= gate(bursts, duty[rows], scene.burst_length, length)
+        if scene.wideband:
+            shares[rows] = spectra(scene, signals)
+        signals[:, late:, : scene.onset and margin + scene.onset] = 0
+        if channel:
+            x[rows] += channel.rows(rows).carry(carriers[rows] * signals)[:, kept]
+        else:
+            x[rows].baddbmm_(signals.mT, carriers[rows] * responses[rows])
+        signal[rows] = carriers[rows, 0] * signals[:, 0, kept]
     if duty is not None:  # SINR counts an interferer's mean power.
-        responses[:, 1:] *= duty[:, 1:].sqrt()
+        duty[:, 0] = 1
+        responses = responses * duty.sqrt()
+        channel = channel and channel._replace(gains=channel.gains * duty.sqrt()[..., None])
 
-    return Trials(
+    drawn = Trials(
         x=x,
         a=a,
         look=look,
@@ -89,6 +109,18 @@ def synthesise(
         azimuths=azimuths,
         onsets=(scene.onset * (torch.arange(scene.sources, device=device) >= late)).expand_as(azimuths),
         noise_power=10 ** (noise_db / 10),
+    )
+    if not scene.wideband:
+        return drawn
+    delays = torch.zeros_like(a.real)
+    if scene.bandwidth:
+        delays = -scene.bandwidth * advance(scene.array.positions.to(look), look, elevations[:, 0])
+    return WidebandTrials(
+        **vars(drawn),
+        delays=delays,
+        frequencies=nodes(look).expand(len(trials), -1),
+        transfer=channel.at(nodes(look)) if channel else responses[:, :, None].expand(-1, -1, NODES, -1),
+        spectra=shares,
     )
 
 
@@ -140,31 +172,41 @@ def _amplitudes(scene: Description, streams: Streams, snr_db: Tensor) -> Tensor:
     return torch.nn.functional.pad(present * 10 ** (decibels / 20), (1, 0), value=1.0)
 
 
-def _responses(
-    scene: Description, streams: Streams, paths: Streams | None, azimuths: Tensor, elevations: Tensor
-) -> Tensor:
-    """What the true array makes of each source, (trials, sources, sensors)."""
-    array, sensors, sources = scene.true_array or scene.array, scene.array.sensors, scene.sources
+def _receivers(scene: Description, streams: Streams) -> tuple[Tensor, Tensor]:
+    """The sensors' complex gains, (trials, 1, sensors), and errors of position, (trials, 1, sensors, 3)."""
+    sensors = scene.array.sensors
     gains = (1 + scene.gain_error * streams.normal(1, sensors)) * turn(
         scene.phase_error / 360 * streams.normal(1, sensors)
     )
-    shift = scene.position_error * streams.normal(1, sensors, 3)
-    responses = respond(array, azimuths, elevations, shift)
+    return gains, scene.position_error * streams.normal(1, sensors, 3)
+
+
+def _rays(
+    scene: Description,
+    streams: Streams,
+    paths: Streams | None,
+    shift: Tensor,
+    azimuths: Tensor,
+    elevations: Tensor,
+) -> list[Rays]:
+    """What the true array makes of each source's direct path, and of its other coherent paths."""
+    array, sensors, sources = scene.true_array or scene.array, scene.array.sensors, scene.sources
+    direct, heights, others = respond(array, azimuths, elevations, shift), elevations[..., None], []
     if paths is not None:
         directions, source = azimuths.new_tensor(scene.path_azimuths), scene.path_source
         level = 10 ** (paths.uniform(len(directions), 1, bounds=scene.path_db) / 20)
         phase = turn(paths.uniform(len(directions), 1, bounds=scene.path_phase) / 360)
-        responses[:, source] += (
-            level * phase * respond(array, directions, elevations[:, source, None], shift)
-        ).sum(1)
+        response = direct.new_zeros(len(direct), sources, len(directions), sensors)
+        response[:, source] = level * phase * respond(array, directions, heights[:, source], shift)
+        others.append(Rays(response, directions, heights))
     if scene.scatterers:
         spread = azimuths[..., None] + scene.scatter_spread * streams.normal(sources, scene.scatterers)
-        rays = respond(array, spread, elevations[..., None], shift[:, None])
-        power = 10 ** (streams.uniform(sources, 1, bounds=scene.scatter_db) / 10) / scene.scatterers
-        responses = responses + power.sqrt() * (streams.phasor(sources, scene.scatterers, 1) * rays).sum(-2)
+        power = 10 ** (streams.uniform(sources, 1, 1, bounds=scene.scatter_db) / 10) / scene.scatterers
+        level = power.sqrt() * streams.phasor(sources, scene.scatterers, 1)
+        others.append(Rays(level * respond(array, spread, heights, shift[:, None]), spread, heights))
     if scene.wavefront_error:
-        responses = responses + scene.wavefront_error * streams.circular(sources, sensors)
-    return gains * responses
+        direct = direct + scene.wavefront_error * streams.circular(sources, sensors)
+    return [Rays(direct[:, :, None], azimuths[..., None], heights), *others]
 
 
 def _signals(scene: Description, streams: Streams, snapshots: int) -> Tensor:

@@ -10,6 +10,8 @@ from torch.utils.data._utils.collate import default_collate_fn_map
 
 from ..checks import TensorLike
 
+_BY_SOURCE = ("responses", "azimuths", "onsets", "transfer", "spectra")
+
 
 @dataclass(frozen=True)
 class Trials:
@@ -67,7 +69,26 @@ class Trials:
         return self._map(lambda value: value.contiguous().pin_memory())
 
     def _map(self, change: Callable[[Tensor], Tensor]) -> "Trials":
-        return Trials(*(change(getattr(self, field.name)) for field in fields(Trials)))
+        return type(self)(*(change(getattr(self, field.name)) for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class WidebandTrials(Trials):
+    """What a wideband scene draws: :class:`Trials`, with what a filter with taps needs and what scores it.
+
+    ``signal`` is the wanted waveform at the array's origin, and ``responses`` are those at the carrier.
+
+    Attributes:
+        delays: The presumed ones, for a wideband beamformer, in samples, (trials, sensors).
+        frequencies: Where the band is sampled, in cycles a sample from the carrier, (trials, nodes).
+        transfer: ``responses`` at those frequencies, (trials, sources, nodes, sensors).
+        spectra: The share of each source's power about each of them, (trials, sources, nodes).
+    """
+
+    delays: Tensor
+    frequencies: Tensor
+    transfer: Tensor
+    spectra: Tensor
 
 
 def is_single(trials: Trials) -> bool:
@@ -87,16 +108,17 @@ def join(parts: Sequence[Trials]) -> Trials:
         raise ValueError(
             f"trials in one batch must have the same (snapshots, sensors), found {sorted(shapes)}"
         )
-    sources = max(batch.responses.shape[1] for batch in batches)
+    if len(kinds := {type(batch) for batch in batches}) != 1:
+        raise ValueError(
+            "narrowband and wideband trials cannot share a batch; draw all from scene.with_spectra()"
+        )
+    kind, sources = kinds.pop(), max(batch.responses.shape[1] for batch in batches)
     for index, batch in enumerate(batches):
         if absent := sources - batch.responses.shape[1]:
-            batches[index] = replace(
-                batch,
-                responses=pad(batch.responses, (0, 0, 0, absent)),
-                azimuths=pad(batch.azimuths, (0, absent)),
-                onsets=pad(batch.onsets, (0, absent)),
-            )
-    return Trials(*(torch.cat([getattr(batch, field.name) for batch in batches]) for field in fields(Trials)))
+            values = {name: value for name, value in vars(batch).items() if name in _BY_SOURCE}
+            padded = {name: pad(v, (0, 0) * (v.ndim - 2) + (0, absent)) for name, v in values.items()}
+            batches[index] = replace(batch, **padded)
+    return kind(*(torch.cat([getattr(batch, field.name) for batch in batches]) for field in fields(kind)))
 
 
 # The way to extend default_collate that its documentation gives.

@@ -1,23 +1,41 @@
 """The wideband default: the pretrained model in subbands, with no trust in the calibration."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from ...checks import check_integer
-from ...linalg import abs2, covariance, energy, inner, nonzero
+from ...linalg import abs2, covariance, energy, inner, matvec, nonzero
 from ...readback import on_host
-from ...taps import filtered, lags
+from ...taps import FLOOR, at_frequencies, centres, filtered, lags
 from .screening import screen
-from .subband import Fit, Subband
+from .subband import Fit, Subband, joined
 
 _SUB_GAUSSIAN = 1.85  # E|y|⁴ / (E|y|²)² is 2 for Gaussian noise, 1.32 for 16-QAM and 1 for PSK and FM.
 _WHITE = 0.1  # A white signal's squared autocorrelations at the first two lags sum to less than this.
 _SOFTENING = 1e-3  # Of |y|, relative to the output's power.
 
 
+class Reference(NamedTuple):
+    """What the subbands make of the wanted signal."""
+
+    fit: Fit
+    y: Tensor  # The estimate of its waveform.
+    matrix: Tensor  # The covariances, (..., bins, sensors, sensors).
+    response: Tensor  # Its response in each, times its amplitude, (..., bins, sensors).
+
+    def sinr(self, w: Tensor) -> Tensor:
+        """An estimate of any filter's SINR as a ratio, (...). It cannot see colouring."""
+        weights = at_frequencies(w, centres(self.matrix.shape[-3], w))
+        wanted = abs2(inner(weights, self.response)).sum((-2, -1))
+        power = inner(weights, matvec(self.matrix, weights)).real.sum((-2, -1))
+        return wanted / nonzero((power - wanted).maximum(FLOOR * power))
+
+
 class BlindWideband(Subband):
-    """The wideband default: it needs the wanted source's direction, and neither calibration nor training data.
+    """The wideband default: it needs the wanted source's direction, but no calibration and no pilots.
 
     It is :class:`Subband` around the pretrained model, with two more steps. Subbands that the wanted signal
     leaves empty are silenced, since the model would take an interferer for it there. And if the output's
@@ -40,12 +58,18 @@ class BlindWideband(Subband):
         super().__init__(beamformer, taps, bins)
         self.refinements = check_integer("refinements", refinements, minimum=0)
 
-    def _weights(self, bands: Tensor, steering: Tensor) -> Tensor:
-        w, wide = self.beamformer(bands, steering), bands.to(torch.complex128)
-        return screen(covariance(wide), w.to(wide), steering.to(wide), bands.shape[-2]).to(w)
+    def solve(self, x: Tensor, a: Tensor, delays: Tensor) -> Tensor:
+        reference = self._reference(x, a, delays)
+        return refine(reference.fit, reference.fit(reference.y), self.refinements).to(x)
 
-    def _filter(self, fit: Fit, y: Tensor) -> Tensor:
-        return refine(fit, fit(y), self.refinements)
+    def _reference(self, x: Tensor, a: Tensor, delays: Tensor) -> Reference:
+        bands, steering, fit = self._split(x, a, delays)
+        w, wide = self.beamformer(bands, steering), bands.to(fit.x)
+        matrix = covariance(wide)
+        w, share = screen(matrix, w.to(wide), steering.to(wide), bands.shape[-2])
+        response = matvec(matrix, w)
+        response = response * (share / nonzero(inner(w, response).real)).sqrt()
+        return Reference(fit, joined(w.to(x), bands, fit), matrix, response)
 
 
 def refine(fit: Fit, w: Tensor, steps: int) -> Tensor:

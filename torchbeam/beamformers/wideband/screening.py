@@ -12,12 +12,13 @@ from ...linalg import abs2, distortionless, eigh, energy, inner, matvec, nonzero
 from ...taps import FLOOR
 
 _FIT_SCALE = 0.03  # A subband whose fit is this much below another's is e times less convincing.
+_LEAST_FIT = 0.2  # Below it a source is outside the main lobe, or the array far from what is presumed.
 _STRONGER = 3.0  # A source or an output is stronger than another if it has this many times the power.
 _LOADING = 0.2  # Of the fallback, relative to the wanted signal's eigenvalue.
 
 
-def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> Tensor:
-    """Weights (..., bins, sensors) that pass no interferer and little noise where the wanted signal is absent.
+def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> tuple[Tensor, Tensor]:
+    """Weights that pass no interferer and little noise where the wanted signal is absent.
 
     Weights are distrusted if what their output carries fits ``a`` half as well as in the most convincing
     subbands, or somewhat less well and is also louder. Loaded Capon weights replace them. A Wiener gain then
@@ -28,6 +29,9 @@ def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> Tensor:
         w: The model's weights, with wᴴa = 1.
         a: The presumed responses.
         frames: The snapshots in each covariance.
+
+    Returns:
+        The weights, (..., bins, sensors), and the share of each output that is not noise, (..., bins, 1).
     """
     values, vectors = eigh(matrix)
     values = (values / nonzero(values.mean((-2, -1), keepdim=True))).clamp(min=FLOOR)
@@ -42,15 +46,15 @@ def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> Tensor:
     best = (odds * fit).sum(-2, keepdim=True) / odds.sum(-2, keepdim=True)
     level = (odds * power).amax(-2, keepdim=True)
     loud = _above(power, _STRONGER * level, 4) * _above(0.9 * best, fit, 64)
-    trust = _above(fit, best / 2, 16) * (1 - loud)
+    trust = _above(fit, (best / 2).clamp(min=_LEAST_FIT), 16) * (1 - loud)
     trust = trust * _above(trust, 0.1, 4)  # A trace of trust would still let a strong interferer in.
 
     capon = distortionless(a / (values + noise + _LOADING * energy(a) * power.minimum(level)), a)
     w = capon + trust * (w - capon)
-    ratio = _power(values, w) / (noise * energy(w))
+    ratio = (_power(values, w) / (noise * energy(w))).clamp(min=1)
     # With as many sources as sensors, the least eigenvalue is no noise, and no subband stands above it.
     contrast = _above(ratio.amax(-2, keepdim=True), _STRONGER, 4)
-    return matvec(vectors, w * (1 - contrast / ratio.clamp(min=1)))
+    return matvec(vectors, w * (1 - contrast / ratio)), 1 - 1 / ratio
 
 
 def _power(values: Tensor, w: Tensor) -> Tensor:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
 
 from ...arrays import Array
 from ...checks import check_integer, check_number
@@ -75,21 +74,22 @@ class Subband(WidebandBeamformer):
         self.bandwidth = bandwidth and check_number("bandwidth", bandwidth, minimum=0, maximum=2)
 
     def solve(self, x: Tensor, a: Tensor, delays: Tensor) -> Tensor:
-        (snapshots, sensors), taps, wide = x.shape[-2:], self.taps, x.to(torch.complex128)
-        order = max(0, min(2 * (taps - 1), snapshots // (_SNAPSHOTS_PER_COEFFICIENT * sensors) - 1))
-        bins = self.bins or _bins(snapshots - order, sensors, taps)
-        # The subbands cover whole frames that end with x, and the fit covers the stacks centred in them.
-        first = order + (snapshots - order) % bins
-        bands = analyse(wide[..., first - order :, :], stack_covariance(wide, order + 1), bins).to(x)
-        steering = a[..., None, :] * delayed(centres(bins, x), delays)
-        y = synthesise(output(self._weights(bands, steering), bands))
-        before, after = taps - 1 - taps // 2, taps // 2
-        start = max(first - before, 0)
-        fit = Fit.of(wide[..., start:, :], time_delay_and_sum(a, delays, taps))
-        return self._filter(fit, pad(y, (first - before - start, -after)).to(wide)).to(x)
+        bands, steering, fit = self._split(x, a, delays)
+        return fit(joined(self._weights(bands, steering), bands, fit)).to(x)
 
     def extra_repr(self) -> str:
         return f"taps={self.taps}, bins={self.bins}"
+
+    def _split(self, x: Tensor, a: Tensor, delays: Tensor) -> tuple[Tensor, Tensor, Fit]:
+        """The subbands, their presumed responses, and the fit to the snapshots that they cover."""
+        (snapshots, sensors), taps, wide = x.shape[-2:], self.taps, x.to(torch.complex128)
+        order = max(0, min(2 * (taps - 1), snapshots // (_SNAPSHOTS_PER_COEFFICIENT * sensors) - 1))
+        bins = self.bins or _bins(snapshots - order, sensors, taps)
+        first = order + (snapshots - order) % bins  # Whole frames, which end with x.
+        bands = analyse(wide[..., first - order :, :], stack_covariance(wide, order + 1), bins).to(x)
+        covered = wide[..., max(first - (taps - 1) // 2, 0) :, :]
+        steering = a[..., None, :] * delayed(centres(bins, x), delays)
+        return bands, steering, Fit.of(covered, time_delay_and_sum(a, delays, taps))
 
     def _weights(self, bands: Tensor, steering: Tensor) -> Tensor:
         """Each subband's, (..., bins, sensors)."""
@@ -103,9 +103,6 @@ class Subband(WidebandBeamformer):
             weights.append(model(bands[..., index, :, :], steering[..., index, :]))
         return torch.stack(weights, -2)
 
-    def _filter(self, fit: Fit, y: Tensor) -> Tensor:
-        return fit(y)
-
     def _check_count(self, snapshots: int, sensors: int) -> None:
         super()._check_count(snapshots, sensors)
         if self.bins is not None and snapshots < (needed := 2 * self.bins + 2 * self.taps):
@@ -113,6 +110,20 @@ class Subband(WidebandBeamformer):
                 f"{self.bins} bins need at least {needed} snapshots, found {snapshots}; "
                 "give more data, or leave out bins"
             )
+
+
+def supervised(x: Tensor, signal: Tensor, taps: int) -> Tensor:
+    """The least-squares filter for a known ``signal`` (..., snapshots): a reference, and no beamformer."""
+    wide = x.to(torch.complex128)
+    fit = Fit.of(wide, wide.new_zeros(taps, x.shape[-1]))
+    return fit(signal[..., (taps - 1) // 2 : x.shape[-2] - taps // 2].to(wide)).to(x)
+
+
+def joined(w: Tensor, bands: Tensor, fit: Fit) -> Tensor:
+    """The subbands' outputs as one signal, with a value for each of the whole stacks of ``fit``."""
+    y, taps = synthesise(output(w, bands)), fit.rest.shape[-2]
+    end = y.shape[-1] - taps // 2
+    return y[..., end - (fit.x.shape[-2] - taps + 1) : end].to(fit.x)
 
 
 def _bins(snapshots: int, sensors: int, taps: int) -> int:

@@ -1,0 +1,3 @@
+# Fractional delays towards the source, and no adaptation.
+_target_: torchbeam.TimeDelayAndSum
+taps: 9
