@@ -31,9 +31,12 @@ from .directions.results import Directions as Directions
 from .directions.spectra import bartlett_spectrum as bartlett_spectrum
 from .directions.spectra import capon_spectrum as capon_spectrum
 from .directions.spectra import music_spectrum as music_spectrum
+from .extraction.alignment import align as align
+from .extraction.calibration import Calibration as Calibration
 from .extraction.extractor import Extractor as Extractor
 from .extraction.interface import extract as extract
 from .extraction.interface import find_directions as find_directions
+from .extraction.lags import find_lags as find_lags
 from .extraction.signal import Signal as Signal
 from .kernels.dispatch import fast_path as fast_path
 from .metrics import apply_weights as apply_weights
@@ -47,6 +50,7 @@ from .plots.signals import plot_constellation as plot_constellation
 from .plots.signals import plot_spectra as plot_spectra
 from .recordings.reader import read_recording as read_recording
 from .recordings.recording import Recording as Recording
+from .recordings.steering import read_steering as read_steering
 from .simulation.scene import Scene as Scene
 from .simulation.traffic import Traffic as Traffic
 from .simulation.traffic import Transmitter as Transmitter

@@ -97,7 +97,9 @@ class Scan:
         vectors = torch.stack([peak.vector for peak in peaks])
         # Unequal gains move no peak, so they are not held against an array whose sensors should be alike.
         ideal = self.view.array.is_ideal
-        basis = torch.linalg.qr((vectors[:, self._live] * self._heard() if ideal else self._seen(vectors)).mT)[0]
+        basis = torch.linalg.qr(
+            (vectors[:, self._live] * self._heard() if ideal else self._seen(vectors)).mT
+        )[0]
         powers = self._values[:count] - self._noise
         explained = abs2(basis.mH @ self._vectors[:, :count]).sum(0) @ powers / powers.sum()
         return float(explained), float(1 - explained) * sensors / (sensors - count)
