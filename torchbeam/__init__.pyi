@@ -22,6 +22,12 @@ from .beamformers.robust.reconstruction import CovarianceReconstruction as Covar
 from .beamformers.robust.robust_capon import RobustCapon as RobustCapon
 from .beamformers.robust.self_calibration import SelfCalibration as SelfCalibration
 from .beamformers.robust.shrinkage import ShrinkageSMI as ShrinkageSMI
+from .beamformers.wideband.base import WidebandBeamformer as WidebandBeamformer
+from .beamformers.wideband.blind import BlindWideband as BlindWideband
+from .beamformers.wideband.ccm_avf import TappedCCMAVF as TappedCCMAVF
+from .beamformers.wideband.frost import Frost as Frost
+from .beamformers.wideband.frost import TimeDelayAndSum as TimeDelayAndSum
+from .beamformers.wideband.subband import Subband as Subband
 from .comparison.compare import compare as compare
 from .comparison.outcome import Comparison as Comparison
 from .comparison.traffic import compare_traffic as compare_traffic
@@ -38,7 +44,9 @@ from .extraction.interface import extract as extract
 from .extraction.interface import find_directions as find_directions
 from .extraction.lags import find_lags as find_lags
 from .extraction.signal import Signal as Signal
+from .extraction.wideband import WidebandExtractor as WidebandExtractor
 from .kernels.dispatch import fast_path as fast_path
+from .metrics import apply_taps as apply_taps
 from .metrics import apply_weights as apply_weights
 from .metrics import beam_pattern as beam_pattern
 from .metrics import constant_modulus_cost as constant_modulus_cost
@@ -55,6 +63,7 @@ from .simulation.scene import Scene as Scene
 from .simulation.traffic import Traffic as Traffic
 from .simulation.traffic import Transmitter as Transmitter
 from .simulation.trials import Trials as Trials
+from .simulation.trials import WidebandTrials as WidebandTrials
 from .storage import load as load
 from .storage import pretrained as pretrained
 from .storage import save as save
