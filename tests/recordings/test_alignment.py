@@ -1,5 +1,7 @@
 """Finding and removing lags between channels."""
 
+import io
+
 import numpy as np
 import pytest
 import torch
@@ -10,6 +12,7 @@ from tests.recordings.signals import band, delayed, noise, steering
 from torchbeam.extraction.alignment import align
 from torchbeam.extraction.delays import Aligned
 from torchbeam.extraction.lags import find_lags
+from torchbeam.extraction.pipe import Pipe
 from torchbeam.extraction.sources import InMemory, Stage, as_source, chunks
 
 
@@ -106,10 +109,24 @@ def test_aligning_leaves_channels_that_are_in_step_untouched(kind, rng):
     assert_array_equal(align(x), x)
 
 
-def test_whole_shifts_are_exact_and_incomplete_snapshots_are_zero(x):
+def test_whole_shifts_are_exact(x):
     y = Aligned(as_source(x), torch.tensor([0.0, 3, -2, 0])).read().numpy()
     assert_array_equal(y[2:57], np.stack([x[2:57, 0], x[5:, 1], x[:55, 2], x[2:57, 3]], 1))
-    assert not y[:2].any() and not y[57:].any() and len(y) == 60
+    assert_array_equal(y[:, 0], x[:, 0])
+
+
+def test_the_null_holds_where_a_channel_has_no_samples(rng):
+    x, wanted = jammed(rng, [0, 288, 0, -413, 0, 0])
+    y = align(x).numpy()
+    error = abs(wanted - y @ np.linalg.lstsq(y[500:-500], wanted[500:-500])[0]) ** 2
+    assert max(error[:413].mean(), error[-288:].mean()) < 2 * error[500:-500].mean()
+
+
+def test_a_pipe_gives_what_a_file_does(rng):
+    x, lags = jammed(rng, [0, 0, 0, 0], length=30000)[0].astype("<c8"), torch.tensor([0, 300.3, -50, 0])
+    pipe = Pipe(io.BufferedReader(io.BytesIO(x.tobytes())), "cf32", 4, None)
+    piped = torch.cat(list(chunks(Aligned(pipe, lags), 4096)))
+    assert_allclose(piped, Aligned(as_source(x), lags).read(), atol=0.01)
 
 
 @pytest.mark.parametrize("real", [False, True])

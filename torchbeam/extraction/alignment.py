@@ -20,7 +20,7 @@ def align(x: TensorLike | Source) -> Tensor | Source:
     """Bring the channels into step, by the whole and fractional lags that :func:`find_lags` measures.
 
     Phases at the carrier are left as they are. The length is kept, and so is the timing of the largest group
-    of channels; at the ends, snapshots that some channel has no sample for are zero.
+    of channels; at the ends, the samples that a channel lacks are predicted from the other channels.
 
     Args:
         x: Snapshots (snapshots, sensors), or a :class:`Recording`.

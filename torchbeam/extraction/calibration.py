@@ -17,7 +17,7 @@ from ..linalg import abs2, covariance, outer
 from ..recordings.gains import FORMAT_LINE, read_gains
 from ..recordings.reader import Paths, as_paths, read_recording
 from .alignment import like
-from .delays import Aligned
+from .delays import Aligned, Overlap
 from .lags import measure_lags
 from .sources import Source, Stage, as_source, excerpt
 
@@ -75,7 +75,7 @@ class Calibration:
                 f"channels, found shape {tuple(a.shape)}"
             )
         delays = measure_lags(source, fine=True, bands=1)
-        response, heard = _common_response(excerpt(Aligned(source, delays)))
+        response, heard = _common_response(excerpt(Overlap(Aligned(source, delays))))
         gains = response / a
         return cls((gains / gains[heard][0]).where(heard, 1), delays)
 

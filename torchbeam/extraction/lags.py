@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ..checks import TensorLike
 from ..linalg import abs2, nonzero
-from .delays import Aligned
+from .delays import Aligned, Overlap
 from .sources import Source, as_source
 
 # The snapshots of a first look, and the values of a longer one for channels that it leaves unrelated.
@@ -51,11 +51,12 @@ def measure_lags(source: Source, fine: bool, bands: int) -> Tensor:
         return torch.zeros_like(lags)
     whole = lags.round()
     half = max(_REFINED_VALUES // source.sensors, 2**11) // 2
-    start = max(0, min(centre - half, source.snapshots - 2 * half))
-    x = Aligned(source, whole).read(start, start + 2 * half)[:, related]
+    overlap = Overlap(Aligned(source, whole))
+    start = max(0, min(centre - overlap.first - half, overlap.snapshots - 2 * half))
+    x = overlap.read(start, start + 2 * half)[:, related]
     first = int((lags[related] == 0).nonzero()[0])
     refined = whole.clone()
-    refined[related] += _refine(x[x.any(1)], (lags - whole)[related], first, bands)
+    refined[related] += _refine(x, (lags - whole)[related], first, bands)
     if fine:
         return refined
     confirmed = (lags != 0) & (refined.abs() >= SMALLEST_LAG)
