@@ -1,4 +1,4 @@
-"""A flaw of real receivers that scenes do not model, for training."""
+"""Flaws of real channels and receivers that scenes do not model, for training."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from torch.nn.functional import pad
 
 import torchbeam as tb
 from torchbeam.linalg import abs2, inner, normalise
-from torchbeam.simulation.streams import Streams
+from torchbeam.simulation.streams import Streams, turn
 
 
 def distort(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
@@ -34,3 +34,44 @@ def distort(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
         azimuths=pad(trials.azimuths, (0, 1)),
         onsets=pad(trials.onsets, (0, 1)),
     )
+
+
+def reverberate(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
+    """Add three echoes of the wanted signal, within four snapshots of it and 5 to 30 dB weaker.
+
+    They count as neither signal nor interference, as behind an equaliser or within an OFDM prefix. Each
+    brings a strong eigenvector, and nulling those only costs gain against the noise.
+    """
+    s, count = trials.signal, len(trials)
+    streams = Streams(f"echoes {seed}", split, range(count), count, s.real.dtype, s.device)
+    delays = streams.uniform(3, 1, bounds=(-1, 4)) * streams.uniform(1, 1, bounds=(0.2, 1))
+    echoes = torch.fft.ifft(torch.fft.fft(s)[:, None] * turn(-delays * _frequencies(s)))
+    unit = normalise(s)[0][:, None]
+    echoes = echoes - inner(unit, echoes) * unit  # What arrives with the signal is part of its response.
+    responses = streams.circular(3, trials.a.shape[-1]) + streams.circular(3, 1) * trials.a[:, None]
+    decibels = streams.uniform(1, 1, bounds=(-20, -5)) + streams.uniform(3, 1, bounds=(-10, 0))
+    responses = normalise(responses)[0] * normalise(trials.responses[:, :1])[1] * 10 ** (decibels / 20)
+    return replace(trials, x=trials.x + echoes.mT @ responses)
+
+
+def jitter(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
+    """Let each receiver's gain and phase wander slowly, 25 to 50 dB below the wanted signal.
+
+    It counts as noise. Being slow, it gives far fewer independent snapshots than it seems to.
+    """
+    s, count, sensors = trials.signal, len(trials), trials.a.shape[-1]
+    streams = Streams(f"jitter {seed}", split, range(count), count, s.real.dtype, s.device)
+    density = 1 / (1 + (_frequencies(s) / 10 ** streams.uniform(1, 1, bounds=(-3, -1))).square())
+    spectrum = streams.circular(sensors, s.shape[-1]) * (density / density.sum(-1, keepdim=True)).sqrt()
+    wander = torch.fft.ifft(spectrum, norm="forward")
+    decibels = streams.uniform(1, bounds=(-48, -27)) + streams.uniform(sensors, bounds=(-2, 2))
+    deviations = 10 ** (decibels / 20) * trials.responses[:, 0].abs()
+    return replace(
+        trials,
+        x=trials.x + (deviations[..., None] * wander * s[:, None]).mT,
+        noise_power=trials.noise_power + deviations.square(),
+    )
+
+
+def _frequencies(signal: torch.Tensor) -> torch.Tensor:
+    return torch.fft.fftfreq(signal.shape[-1], dtype=signal.real.dtype, device=signal.device)

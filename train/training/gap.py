@@ -35,13 +35,20 @@ class Gap:
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
         batch = labelled(batch, "the gap loss")
         w = getattr(model, "iterates", model)(batch.x, batch.a)
+        by_layer = self.mean(self.cost(w, batch), batch)
+        return by_layer[-1].lerp(by_layer.mean(), self.every_layer)
+
+    def cost(self, w: Tensor, batch: tb.Trials) -> Tensor:
+        """That of each of the weights (trials, ..., sensors), shape (trials, weights)."""
         sinr = tb.output_sinr(w, batch).view(len(batch), -1)
         gap = (tb.optimal_sinr(batch)[:, None] - sinr).clamp(min=0)
         shortfall = (tb.output_sinr(batch.a, batch)[:, None] - sinr).clamp(min=0)
-        cost = torch.log1p(gap) + self.tail * gap + self.harm * torch.log1p(shortfall)
+        return torch.log1p(gap) + self.tail * gap + self.harm * torch.log1p(shortfall)
+
+    def mean(self, cost: Tensor, batch: tb.Trials) -> Tensor:
+        """The mean of ``cost`` (trials, weights) over the trials in which it is clear what is wanted."""
         fits = abs2(inner(normalise(batch.responses)[0], batch.a[:, None]))[..., 0]
         powers = energy(batch.responses)[..., 0]
         rivals = (fits > _AMBIGUOUS * fits[:, :1]) & (powers > _FAINT * powers[:, :1])
         clear = ~rivals[:, 1:].any(-1, keepdim=True)
-        by_layer = (clear * cost).sum(0) / clear.sum().clamp(min=1)
-        return by_layer[-1].lerp(by_layer.mean(), self.every_layer)
+        return (clear * cost).sum(0) / clear.sum().clamp(min=1)

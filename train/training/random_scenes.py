@@ -24,17 +24,24 @@ _TEXTBOOK_SHARE = 0.15
 
 def random_scene(rng: Random, sensors: int) -> tb.Scene:
     """Any geometry, signal, interference and mismatch. A value repeated in a choice is favoured."""
-    return _textbook(rng, sensors) if rng.random() < _TEXTBOOK_SHARE else _general(rng, sensors)
+    if rng.random() < _TEXTBOOK_SHARE:
+        return _textbook(rng, sensors)
+    return general_scene(rng, *random_array(rng, sensors))
 
 
 def log_uniform(rng: Random, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _general(rng: Random, sensors: int) -> tb.Scene:
-    array, planar = _array(rng, sensors)
+def first_null(array: tb.Array) -> float:
+    """Roughly where the main lobe ends, in degrees."""
     aperture = float(array.positions.std(0, correction=0).max()) * 12**0.5
-    null = math.degrees(math.asin(min(1 / aperture, 0.7)))  # Roughly where the main lobe ends.
+    return math.degrees(math.asin(min(1 / aperture, 0.7)))
+
+
+def general_scene(rng: Random, array: tb.Array, planar: bool) -> tb.Scene:
+    """Any signal, interference and mismatch on what :func:`random_array` returned."""
+    sensors, null = array.sensors, first_null(array)
     most = rng.choice([0, 1, 1, 1, 2, 2, 3, *[round(log_uniform(rng, 1, min(24, 0.8 * sensors)))] * 8])
     strongest = rng.choice([0, 10, 10, 20, 30, rng.uniform(-10, 30), rng.uniform(-25, 0)])
     modulation = rng.choices(list(_WANTED), list(_WANTED.values()))[0]
@@ -77,7 +84,7 @@ def _textbook(rng: Random, sensors: int) -> tb.Scene:
     )
 
 
-def _array(rng: Random, sensors: int) -> tuple[tb.Array, bool]:
+def random_array(rng: Random, sensors: int) -> tuple[tb.Array, bool]:
     """An array, and whether it can tell front from back."""
     kind, spacing = rng.random(), rng.choice([0.5, 0.5, rng.uniform(0.2, 0.6)])
     if kind < 0.6:

@@ -30,12 +30,16 @@ class Blend:
         parts = []
         for index, scene in enumerate(self.scenes):
             drawn = scene.draw(each, snapshots, seed=seed + index, split=split, device=device)
-            if scene.gain_error and (seed >> index) % 2:
-                drawn = distort(drawn, seed + index, split)
+            drawn = self._spoil(drawn, index, seed, split)
             part, absent = vars(drawn), (0, sources - drawn.azimuths.shape[-1])
             padded = {name: pad(part[name], absent) for name in ("azimuths", "onsets")}
             parts.append(part | padded | {"responses": pad(part["responses"], (0, 0, *absent))})
         return tb.Trials(*(torch.cat([part[field.name] for part in parts]) for field in fields(tb.Trials)))
+
+    def _spoil(self, drawn: tb.Trials, index: int, seed: int, split: str) -> tb.Trials:
+        """Add what scene ``index`` does not model. It may take one more source."""
+        distorted = self.scenes[index].gain_error and (seed >> index) % 2
+        return distort(drawn, seed + index, split) if distorted else drawn
 
 
 class Wide:
@@ -55,10 +59,10 @@ class Wide:
         else:
             sensors = round(log_uniform(rng, *rng.choices(list(_SENSORS), list(_SENSORS.values()))[0]))
             scenes = [random_scene(rng, sensors) for _ in range(_SCENES_PER_BATCH)]
-        share = _cost(40, 100) / _cost(scenes[0].array.sensors, snapshots)
+        share = cost(40, 100) / cost(scenes[0].array.sensors, snapshots)
         return Blend(scenes), snapshots, max(1, round(self.trials * min(share, 2)))
 
 
-def _cost(sensors: int, snapshots: int) -> float:
+def cost(sensors: int, snapshots: int) -> float:
     """Roughly the microseconds that a trial adds to a training step."""
     return snapshots * (1.2 + 0.02 * sensors + 2e-4 * sensors**2) + 6 * sensors + 0.2 * sensors**2
