@@ -1,4 +1,5 @@
-# torchbeam tune. With these values it regenerates the files in tuned/.
+# torchbeam tune. With these values it regenerates the files in tuned/, except that those of the first five
+# scenes were searched without modulus=estimate.
 defaults:
   - _self_
   - override hydra/job_logging: none
@@ -14,7 +15,8 @@ batch_size: null
 output: outputs/tune/${now:%Y-%m-%d_%H-%M-%S}
 
 # Some grids end on purpose, though the search advises widening them. Beyond rank 12, MSWF is smi or
-# ccm-closed-form; with a wider sector, lcmv is smi; and the largest iteration counts are limits on cost.
+# ccm-closed-form; with a wider sector, lcmv is smi; with a longer window, envelope is its start; and the
+# largest iteration counts are limits on cost.
 grids:
   smi:
     loading: [0, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 1000, 1.0e+5]

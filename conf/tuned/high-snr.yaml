@@ -72,3 +72,23 @@ methods:
     30: {loading: 0.1, iterations: 16, modulus: auto}
     100: {loading: 0.03, iterations: 16, modulus: auto}
     500: {loading: 0.01, iterations: 16, modulus: auto}
+  self-calibration:
+    10: {gain_error: 0.2}
+    30: {gain_error: 2}
+    100: {gain_error: 0.2}
+    500: {gain_error: 0.6}
+  fastica:
+    10: {iterations: 24, loading: 10000.0}
+    30: {iterations: 24, loading: 10000.0}
+    100: {iterations: 8, loading: 100}
+    500: {iterations: 4, loading: 100}
+  ls-cma:
+    10: {iterations: 1, loading: 10000.0}
+    30: {iterations: 32, loading: 1000}
+    100: {iterations: 16, loading: 100}
+    500: {iterations: 32, loading: 100}
+  envelope:
+    10: {iterations: 1, window: 64, loading: 1000}
+    30: {iterations: 1, window: 64, loading: 1000}
+    100: {iterations: 1, window: 64, loading: 1000}
+    500: {iterations: 1, window: 64, loading: 1000}

@@ -72,3 +72,23 @@ methods:
     30: {loading: 10, iterations: 1, modulus: 1.0}
     100: {loading: 3, iterations: 3, modulus: 1.0}
     500: {loading: 0.3, iterations: 16, modulus: 1.0}
+  self-calibration:
+    10: {gain_error: 0.01}
+    30: {gain_error: 0.01}
+    100: {gain_error: 0.01}
+    500: {gain_error: 0.01}
+  fastica:
+    10: {iterations: 2, loading: 1000}
+    30: {iterations: 2, loading: 1000}
+    100: {iterations: 2, loading: 100}
+    500: {iterations: 2, loading: 0}
+  ls-cma:
+    10: {iterations: 1, loading: 1000}
+    30: {iterations: 1, loading: 1000}
+    100: {iterations: 2, loading: 10}
+    500: {iterations: 2, loading: 0}
+  envelope:
+    10: {iterations: 1, window: 64, loading: 1000}
+    30: {iterations: 8, window: 64, loading: 1000}
+    100: {iterations: 1, window: 64, loading: 1000}
+    500: {iterations: 1, window: 64, loading: 1000}

@@ -72,3 +72,23 @@ methods:
     30: {loading: 0.03, iterations: 16, modulus: 1.0}
     100: {loading: 0.01, iterations: 16, modulus: auto}
     500: {loading: 0.01, iterations: 16, modulus: auto}
+  self-calibration:
+    10: {gain_error: 0.2}
+    30: {gain_error: 2}
+    100: {gain_error: 0.6}
+    500: {gain_error: 2}
+  fastica:
+    10: {iterations: 4, loading: 1000}
+    30: {iterations: 24, loading: 1000}
+    100: {iterations: 24, loading: 0}
+    500: {iterations: 2, loading: 0}
+  ls-cma:
+    10: {iterations: 1, loading: 1000}
+    30: {iterations: 8, loading: 100}
+    100: {iterations: 2, loading: 10}
+    500: {iterations: 2, loading: 10}
+  envelope:
+    10: {iterations: 1, window: 64, loading: 1000}
+    30: {iterations: 1, window: 64, loading: 1000}
+    100: {iterations: 1, window: 64, loading: 10}
+    500: {iterations: 1, window: 64, loading: 10}
