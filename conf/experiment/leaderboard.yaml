@@ -26,4 +26,5 @@ methods:
   - ccm-avf-recursive
   - ccm-avf-tuned
   - unfolded-ccm-avf
+  - unfolded-ccm-avf-8
   - neural-ccm-avf
