@@ -40,6 +40,6 @@ def gain_from_taps(source: Source, a: Tensor) -> float:
     single = cholesky_solve(loaded_cholesky(covariance(centre), FLOOR), combine(y.conj(), centre) / len(y))
     one, many = (float(reference.sinr(w)) for w in (single[None], fit(y)))
     # With the noise beside the signal left in, as single weights must leave it.
-    noise = torch.linalg.eigvalsh(reference.matrix)[:, 0].mean() * energy(single)
+    noise = reference.noise.mean() * energy(single)
     quiet = float(abs2(output(single, reference.response)).mean() / nonzero(noise))
     return 10 * math.log10(min(many, quiet) / one) if 0 < one < min(many, quiet) and many > 1 else 0.0

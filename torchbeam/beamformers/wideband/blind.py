@@ -10,7 +10,8 @@ from ...checks import check_integer
 from ...linalg import abs2, covariance, energy, inner, matvec, nonzero
 from ...readback import on_host
 from ...taps import FLOOR, at_frequencies, centres, filtered, lags
-from .screening import screen
+from .channels import calibrated
+from .screening import Eigenpairs, screen
 from .subband import Fit, Subband, joined
 
 _SUB_GAUSSIAN = 1.85  # E|y|⁴ / (E|y|²)² is 2 for Gaussian noise, 1.32 for 16-QAM and 1 for PSK and FM.
@@ -25,6 +26,7 @@ class Reference(NamedTuple):
     y: Tensor  # The estimate of its waveform.
     matrix: Tensor  # The covariances, (..., bins, sensors, sensors).
     response: Tensor  # Its response in each, times its amplitude, (..., bins, sensors).
+    noise: Tensor  # The power of white noise in each, (..., bins, 1).
 
     def sinr(self, w: Tensor) -> Tensor:
         """An estimate of any filter's SINR as a ratio, (...). It cannot see colouring."""
@@ -37,9 +39,10 @@ class Reference(NamedTuple):
 class BlindWideband(Subband):
     """The wideband default: it needs the wanted source's direction, but no calibration and no pilots.
 
-    It is :class:`Subband` around the pretrained model, with two more steps. Subbands that the wanted signal
-    leaves empty are silenced, since the model would take an interferer for it there. And if the output's
-    modulus is steadier than Gaussian noise's, least-squares CMA refines the filter. See docs/wideband.md.
+    It is :class:`Subband` around the pretrained model, with three more steps. Each channel's gain and delay
+    are estimated from all subbands together. Subbands that the wanted signal leaves empty are silenced, since
+    the model would take an interferer for it there. And if the output's modulus is steadier than Gaussian
+    noise's, least-squares CMA refines the filter. See docs/wideband.md.
 
     Args:
         beamformer: The narrowband model, or its name.
@@ -64,12 +67,13 @@ class BlindWideband(Subband):
 
     def _reference(self, x: Tensor, a: Tensor, delays: Tensor) -> Reference:
         bands, steering, fit = self._split(x, a, delays)
-        w, wide = self.beamformer(bands, steering), bands.to(fit.x)
-        matrix = covariance(wide)
-        w, share = screen(matrix, w.to(wide), steering.to(wide), bands.shape[-2])
+        matrix = covariance(bands.to(fit.x))
+        pairs = Eigenpairs.of(matrix, bands.shape[-2])
+        steering = calibrated(pairs, steering.to(matrix))
+        w, _, share = screen(pairs, self.beamformer(bands, steering.to(x)).to(matrix), steering)
         response = matvec(matrix, w)
-        response = response * (share / nonzero(inner(w, response).real)).sqrt()
-        return Reference(fit, joined(w.to(x), bands, fit), matrix, response)
+        response = response * (nonzero(share) / nonzero(inner(w, response).real)).sqrt() * (share > 0)
+        return Reference(fit, joined(w.to(x), bands, fit), matrix, response, pairs.noise * pairs.unit)
 
 
 def refine(fit: Fit, w: Tensor, steps: int) -> Tensor:

@@ -5,6 +5,8 @@ interferer, and one such subband ruins the whole output. The subbands' evidence 
 Every decision is a smooth step, so that the weights stay differentiable.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -17,29 +19,42 @@ _STRONGER = 3.0  # A source or an output is stronger than another if it has this
 _LOADING = 0.2  # Of the fallback, relative to the wanted signal's eigenvalue.
 
 
-def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> tuple[Tensor, Tensor]:
-    """Weights that pass no interferer and little noise where the wanted signal is absent.
+class Eigenpairs(NamedTuple):
+    """Of each subband's covariance. Powers are relative to ``unit``, the mean over sensors and subbands."""
+
+    values: Tensor  # (..., bins, sensors), ascending.
+    vectors: Tensor  # (..., bins, sensors, sensors), as columns.
+    noise: Tensor  # (..., bins, 1)
+    unit: Tensor  # (..., 1, 1)
+
+    @staticmethod
+    def of(matrix: Tensor, frames: int) -> "Eigenpairs":
+        values, vectors = eigh(matrix)
+        unit = nonzero(values.mean((-2, -1), keepdim=True))
+        values = (values / unit).clamp(min=FLOOR)
+        # White noise's least eigenvalue lies below its power, near Marchenko and Pastur's lower edge for the
+        # dimensions that the sources leave it, here taken to be half.
+        noise = values[..., :1] / max(1 - (values.shape[-1] / 2 / frames) ** 0.5, 0.5) ** 2
+        return Eigenpairs(values, vectors, noise.minimum(noise.log().mean(-2, keepdim=True).exp()), unit)
+
+
+class Screened(NamedTuple):
+    """Weights (..., bins, sensors), and two numbers from 0 to 1 for each subband, (..., bins, 1)."""
+
+    w: Tensor
+    trust: Tensor  # In the weights that were given.
+    share: Tensor  # Of the output, that is not noise.
+
+
+def screen(pairs: Eigenpairs, w: Tensor, a: Tensor) -> Screened:
+    """From weights with wᴴa = 1, ones that pass no interferer and little noise where the source is absent.
 
     Weights are distrusted if what their output carries fits ``a`` half as well as in the most convincing
     subbands, or somewhat less well and is also louder. Loaded Capon weights replace them. A Wiener gain then
     lowers each subband by its share of noise.
-
-    Args:
-        matrix: Each subband's covariance, (..., bins, sensors, sensors).
-        w: The model's weights, with wᴴa = 1.
-        a: The presumed responses.
-        frames: The snapshots in each covariance.
-
-    Returns:
-        The weights, (..., bins, sensors), and the share of each output that is not noise, (..., bins, 1).
     """
-    values, vectors = eigh(matrix)
-    values = (values / nonzero(values.mean((-2, -1), keepdim=True))).clamp(min=FLOOR)
+    values, vectors, noise, _ = pairs
     w, a = matvec(vectors.mH, w), matvec(vectors.mH, a)  # From here on the covariance is diagonal.
-    # White noise's least eigenvalue lies below its power, by Marchenko and Pastur's lower edge.
-    noise = values[..., :1] / max(1 - (a.shape[-1] / frames) ** 0.5, 0.5) ** 2
-    noise = noise.minimum(noise.log().mean(-2, keepdim=True).exp())
-
     power, fit = _power(values, w), _fit(values, w, a)
     evidence = fit / _FIT_SCALE + 4 * (1 - noise * energy(w) / power).clamp(min=1e-3).log()
     odds = (evidence - evidence.amax(-2, keepdim=True)).exp()
@@ -54,7 +69,7 @@ def screen(matrix: Tensor, w: Tensor, a: Tensor, frames: int) -> tuple[Tensor, T
     ratio = (_power(values, w) / (noise * energy(w))).clamp(min=1)
     # With as many sources as sensors, the least eigenvalue is no noise, and no subband stands above it.
     contrast = _above(ratio.amax(-2, keepdim=True), _STRONGER, 4)
-    return matvec(vectors, w * (1 - contrast / ratio)), 1 - 1 / ratio
+    return Screened(matvec(vectors, w * (1 - contrast / ratio)), trust, 1 - 1 / ratio)
 
 
 def _power(values: Tensor, w: Tensor) -> Tensor:
