@@ -1,7 +1,8 @@
 """Beamformers by name, without Hydra."""
 
+import inspect
+
 import pytest
-import torch
 
 import torchbeam as tb
 from torchbeam.beamformers import catalogue
@@ -12,10 +13,11 @@ ARRAY = tb.ULA(6, spacing=0.4)
 
 @pytest.mark.parametrize("name", catalogue.names())
 def test_a_name_builds_what_hydra_builds(name):
-    trials = tb.Scene(array=ARRAY, interferers=2).draw(2, 16)
     ours, hydras = catalogue.build(name, ARRAY), load_beamformer(name, ARRAY)
     assert type(ours) is type(hydras)
-    assert torch.equal(ours(trials.x, trials.a), hydras(trials.x, trials.a))
+    # A sweep builds a module again from these attributes.
+    for argument in inspect.signature(type(ours)).parameters.keys() - {"args", "kwargs"}:
+        assert repr(getattr(ours, argument)) == repr(getattr(hydras, argument))
 
 
 def test_settings_replace_those_of_the_name():

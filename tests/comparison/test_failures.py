@@ -10,6 +10,8 @@ from torch import nn
 
 import torchbeam as tb
 from tests.evaluation.modules import Blend
+from torchbeam.comparison import preparation
+from torchbeam.kernels import dispatch
 
 SCENE = tb.Scene(array=tb.ULA(6), interferers=2, interferer_db=10)
 TRIALS = SCENE.draw(24, 20)
@@ -73,3 +75,19 @@ def test_a_failure_shows_everywhere_and_is_never_the_best(tmp_path):
 def test_an_error_in_a_method_is_no_divergence():
     with pytest.raises(ValueError, match="method 'linear' failed: TypeError"):
         tb.compare({"linear": nn.Linear(1, 1)}, SCENE, trials=2, device="cpu")
+
+
+def test_kernels_that_cannot_keep_their_cache_give_way_to_torch(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("cannot cache function 'jit': no locator available")
+
+    monkeypatch.setenv("TORCHBEAM_FAST", "1")
+    monkeypatch.setattr(preparation, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(dispatch, "_installed", lambda: True)
+    monkeypatch.setattr(dispatch, "_load", refuse)
+    monkeypatch.setattr(dispatch, "_importable", dispatch._importable.__wrapped__)
+    with pytest.warns(RuntimeWarning, match="using torch"):
+        result = tb.compare("ccm-sg", SCENE, 20, trials=24, device="cpu")
+    with tb.fast_path(False):
+        expected = tb.output_sinr(tb.SG("ccm")(TRIALS.x, TRIALS.a), TRIALS)
+    np.testing.assert_allclose(result.sinr("ccm-sg"), expected, atol=1e-3)

@@ -54,3 +54,24 @@ def test_the_wrong_source_is_counted_trial_by_trial():
     result = tb.compare([Fickle(), Noisy()], scene, 20, trials=12, device="cpu")
     assert [row["wrong_source_rate"] for row in result.rows] == [None, 0, 0, 0.25, 0]
     assert "wrong source, %" in str(result)
+
+
+@pytest.mark.parametrize(
+    "scene", [tb.Scene.named("echoes"), tb.Scene(array=tb.ULA(4), interferers=2)], ids=["echoes", "narrow"]
+)
+def test_filters_are_scored_beside_weights_and_the_oracles_get_their_taps(scene):
+    methods = {"frost": tb.Frost(taps=3), "smi": tb.SMI(0.1)}
+    result = tb.compare(methods, scene, 400, trials=4, sweep={"taps": [1, 4]}, device="cpu")
+    trials = scene.with_spectra().draw(4, 400)
+    for taps in (1, 4):
+        w = tb.Frost(taps=taps).trajectory(trials.x, trials.a, [400], trials.delays)
+        best = tb.optimal_sinr(trials, taps=taps)
+        np.testing.assert_allclose(
+            result.sinr("frost", taps=taps), tb.output_sinr(w, trials, [400])[:, 0], atol=0.01
+        )
+        np.testing.assert_allclose(result.sinr("optimum", taps=taps), best, atol=0.01)
+        assert 0 < (best.numpy() - result.sinr("least-squares", taps=taps)).mean() < 0.6
+    plain = scene.draw(4, 400)
+    np.testing.assert_allclose(
+        result.sinr("smi"), tb.output_sinr(tb.SMI(0.1)(plain.x, plain.a), plain), atol=0.01
+    )

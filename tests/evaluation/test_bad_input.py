@@ -14,6 +14,7 @@ import pytest
         ("methods=[smi", "smi"),
         ("methods=ccm-afv", "ccm-afv.*ccm-avf|ccm-avf.*ccm-afv"),
         ("methods=mvdr", "'mvdr' is called 'smi'"),
+        ("methods=[{_target_:nowhere.Mine,label:a}]", r"cannot import the _target_ nowhere\.Mine"),
         ("formats=jpg", "formats must"),
         ("resume=true", "needs a run in out"),
         ("methods=[{name:smi,label:a},{name:ccm-avf,label:a}]", "lists 'a' 2 times"),

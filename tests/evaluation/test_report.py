@@ -62,6 +62,11 @@ def test_format_2_of_the_results_is_read_and_written_unchanged(tmp_path):
     (tmp_path / "newer.csv").write_text(fixture.read_text().replace(",2\n", ",3\n"))
     with pytest.raises(ValueError, match="format 3"):
         read_csv(tmp_path / "newer.csv")
+    (tmp_path / "excel.csv").write_text(fixture.read_text() + " \n", "utf-8-sig", newline="\r\n")
+    assert repr(read_csv(tmp_path / "excel.csv")) == repr(results)
+    (tmp_path / "excel.csv").write_text(fixture.read_text().replace(",", ";"))
+    with pytest.raises(ValueError, match="if a spreadsheet has saved"):
+        read_csv(tmp_path / "excel.csv")
 
 
 def test_the_table_marks_the_best_method_but_not_the_optimum():

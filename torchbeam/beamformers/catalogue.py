@@ -21,12 +21,13 @@ _OTHER_NAMES = {
     "robust-capon": ("rcb", "rab", "worstcase", "robustmvdr"),
     "reconstruction": ("ipnc", "incm", "covariancereconstruction"),
     "eigenspace": ("esb", "subspace"),
-    "cmv-sg": ("lms", "nlms", "frost", "sg"),
+    "cmv-sg": ("lms", "nlms", "sg"),
     "cmv-rls": ("rls",),
     "cmv-mswf": ("mswf",),
     "ccm-sg": ("cma",),
     "ccm-avf": ("avf",),
     "lcmv": ("gsc",),
+    "fastica": ("ica",),
 }
 
 

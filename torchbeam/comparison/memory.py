@@ -60,7 +60,7 @@ def bytes_per_trial(job: Job, snapshots: int) -> int:
     curve = 12 * snapshots * min(counts, 16) + 8 * counts * (sensors + sources)
     matrices = 16 * sensors**2
     band = 4 * snapshots * sensors * job.taps + 8 * (sensors * job.taps) ** 2 + 1024 * sensors * sources
-    return 8 * (data + geometry + curve + matrices + band * job.filters)
+    return 8 * (data + geometry + curve + matrices + band * (job.filters or job.scene.wideband))
 
 
 def is_exhaustion(error: BaseException) -> bool:

@@ -41,7 +41,10 @@ class Method:
         target = self.config["_target_"]
         if isinstance(target, nn.Module):
             return () if any(True for _ in target.parameters()) else _parameters(type(target))
-        return _parameters(pkgutil.resolve_name(target) if isinstance(target, str) else target)
+        try:
+            return _parameters(pkgutil.resolve_name(target) if isinstance(target, str) else target)
+        except (ImportError, AttributeError) as error:
+            raise ValueError(f"cannot import the _target_ {target}: {error}") from error
 
 
 def read_method(given: Any) -> tuple[str, Method]:

@@ -94,14 +94,21 @@ def read_csv(path: Path) -> list[Result]:
     """What :func:`write_csv` wrote, in this format or an earlier one."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = [row for row in csv.DictReader(file) if any(row.values())]
+            rows = [
+                row for row in csv.DictReader(file) if any(str(cell or "").strip() for cell in row.values())
+            ]
     except (UnicodeError, csv.Error) as error:
         raise ValueError(f"{path} is not the UTF-8 CSV file that torchbeam wrote: {error}") from None
     return [_result(path, number, row) for number, row in enumerate(rows, start=1)]
 
 
 def _result(path: Path, number: int, row: dict[str, str]) -> Result:
-    if row.get("format_version") == "1":
+    if not (version := row.get("format_version") or "").isdecimal():
+        raise ValueError(
+            f"{path}, row {number}, has no format_version. Expected the commas, header and rows that "
+            "torchbeam wrote; if a spreadsheet has saved the file since, use the original"
+        )
+    if version == "1":
         row = row | _ADDED_IN_FORMAT_2
     else:
         check_version(path, row, FORMAT_VERSION)

@@ -74,14 +74,11 @@ def blaming(job: Job) -> Iterator[None]:
 
 def _oracle(job: Job, trials: Trials) -> Score:
     if job.method == OPTIMUM:
-        sinr = optimal_sinr(trials, job.counts, **({"taps": job.taps} if job.filters else {})).cpu().numpy()
+        sinr = optimal_sinr(trials, job.counts, taps=job.taps).cpu().numpy()
         return Score(sinr, np.full(sinr.shape, -1, np.int8), 0.0)
-    w = (
-        supervised_filters(trials, job.counts, job.taps)
-        if job.filters
-        else supervised_weights(trials, job.counts)
-    )
-    return _judge(w, trials, job.counts, 0.0)
+    if job.filters or job.scene.wideband:
+        return _judge(supervised_filters(trials, job.counts, job.taps), trials, job.counts, 0.0)
+    return _judge(supervised_weights(trials, job.counts), trials, job.counts, 0.0)
 
 
 def _judge(w: Tensor, trials: Trials, counts: tuple[int, ...], seconds: float) -> Score:
