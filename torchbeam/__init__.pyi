@@ -15,6 +15,7 @@ from .beamformers.baselines.smi import SMI as SMI
 from .beamformers.blind.envelope import EnvelopeWeighted as EnvelopeWeighted
 from .beamformers.blind.fastica import FastICA as FastICA
 from .beamformers.blind.lscma import LeastSquaresCMA as LeastSquaresCMA
+from .beamformers.neural.hybrid import HybridCCMAVF as HybridCCMAVF
 from .beamformers.neural.model import NeuralCCMAVF as NeuralCCMAVF
 from .beamformers.robust.eigenspace import Eigenspace as Eigenspace
 from .beamformers.robust.lcmv import LCMV as LCMV

@@ -26,6 +26,9 @@ class NeuralCCMAVF(Beamformer):
         width: Of the network that each layer applies to every eigen-direction.
     """
 
+    learning_rate = 1e-3
+    """Adam's peak rate in ``torchbeam train``, unless ``optimizer.lr`` is given."""
+
     def __init__(self, layers: int = 8, width: int = 32) -> None:
         super().__init__()
         self.layers, self.width = check_integer("layers", layers), check_integer("width", width)
