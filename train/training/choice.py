@@ -17,7 +17,7 @@ from torchbeam.beamformers.neural.hybrid import HybridCCMAVF
 from torchbeam.checks import check_integer, check_number
 from torchbeam.linalg import energy
 
-from .gap import Gap
+from .gap import Bounds, Gap
 from .losses import labelled
 from .sources import Batch
 
@@ -30,6 +30,8 @@ class Case(NamedTuple):
     evidence: Evidence
     survey: Survey | None
     truth: tb.Trials
+    bounds: Bounds
+    costs: Tensor  # (trials, candidates + 1): of each candidate, and last of self-calibration
 
 
 class Choice(Gap):
@@ -48,7 +50,7 @@ class Choice(Gap):
     """
 
     def __init__(
-        self, tail: float = 0.2, harm: float = 1.0, hint: float = 0.03, replay: int = 7, memory: int = 1000
+        self, tail: float = 0.3, harm: float = 1.0, hint: float = 0.03, replay: int = 4, memory: int = 1000
     ) -> None:
         super().__init__(tail, harm)
         self.hint = check_number("hint", hint, minimum=0)
@@ -59,33 +61,37 @@ class Choice(Gap):
         batch = labelled(batch, "the choice loss")
         if not isinstance(model, HybridCCMAVF):
             return super().__call__(model, batch)
-        cases = [examine(model, batch)]
+        cases = [self.examine(model, batch)]
         if torch.is_grad_enabled() and not cases[0].evidence.v.requires_grad:
             self.cases.append(cases[0])
             cases += [self.cases[index] for index in torch.randint(len(self.cases), (self.replay,)).tolist()]
         return torch.stack([self.judge(model, case) for case in cases]).mean()
 
+    def examine(self, model: HybridCCMAVF, batch: tb.Trials) -> Case:
+        """Do the work on the snapshots, with the batch's array if it has one and otherwise the model's."""
+        basis = Eigenbasis(rescale(batch.x, level(batch.x)), batch.a)
+        array = getattr(batch, "array", None) or model.array
+        evidence, survey = model._examine(basis, model._unfold(basis), batch.a, array)
+        w = torch.cat([evidence.v @ evidence.frame, (batch.a if survey is None else survey.w)[:, None]], 1)
+        bounds = Bounds.of(batch)
+        empty = batch.x.new_zeros(()).expand_as(batch.x)  # Only the snapshots' shape is still needed.
+        truth = replace(batch, x=empty, signal=empty[..., 0])
+        return Case(evidence, survey, truth, bounds, self._cost(w.detach(), truth, bounds))
+
     def judge(self, model: HybridCCMAVF, case: Case) -> Tensor:
         """The loss on one batch."""
-        evidence, survey, truth = case
-        verdict = model._decide(evidence, survey, truth.a)
-        options = [verdict.blind, verdict.w, verdict.blind if survey is None else survey.w]
-        v = torch.cat([evidence.v, verdict.choice.loaded[:, None]], 1)
-        w = torch.cat([torch.stack(options, 1), v @ evidence.frame], 1)
-        # A track that has no direction to use ends at zero.
-        costs = self.cost(torch.where(energy(w) > 0, w, truth.a[:, None]), truth)
-        (blind, final, surveyed), candidates = costs[:, :3].unbind(1), costs[:, 3:].detach()
-        hint = -((-candidates / _TIE).softmax(-1) * verdict.choice.scores).sum(-1) + costs[:, -1]
-        if verdict.trust is not None:
-            better = ((blind - surveyed).detach() / _TIE).sigmoid()
-            hint = hint + binary_cross_entropy_with_logits(verdict.trust[:, 0], better, reduction="none")
-        return self.mean(((blind + final) / 2 + self.hint * hint)[:, None], truth)[0]
+        evidence, survey, truth, bounds, costs = case
+        w, blind, choice, trust = model._decide(evidence, survey, truth.a)
+        options = torch.cat([torch.stack([w, blind], 1), choice.loaded[:, None] @ evidence.frame], 1)
+        final, unaided, loaded = self._cost(options, truth, bounds).split(1, 1)
+        best = (-torch.cat([costs[:, :-1], loaded.detach()], 1) / _TIE).softmax(-1)
+        # The network's own candidate must improve even while it is never chosen.
+        hint = loaded - (best * choice.scores).sum(-1, keepdim=True)
+        if trust is not None:
+            better = ((unaided.detach() - costs[:, -1:]) / _TIE).sigmoid()
+            hint = hint + binary_cross_entropy_with_logits(trust, better, reduction="none")
+        return bounds.mean((final + unaided) / 2 + self.hint * hint)[0]
 
-
-def examine(model: HybridCCMAVF, batch: tb.Trials) -> Case:
-    """Do the work on the snapshots, with the batch's array if it has one and otherwise the model's."""
-    basis = Eigenbasis(rescale(batch.x, level(batch.x)), batch.a)
-    found = model._examine(basis, model._unfold(basis), batch.a, getattr(batch, "array", model.array))
-    # Only the shape of the snapshots is still needed.
-    empty = batch.x.new_zeros(()).expand_as(batch.x)
-    return Case(*found, replace(batch, x=empty, signal=empty[..., 0]))
+    def _cost(self, w: Tensor, truth: tb.Trials, bounds: Bounds) -> Tensor:
+        # A track that has no direction to use ends at zero, for which the model gives delay-and-sum.
+        return self.cost(torch.where(energy(w) > 0, w, truth.a[:, None]), truth, bounds)

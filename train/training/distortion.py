@@ -27,20 +27,16 @@ def distort(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
     response = response + 1.5 * streams.uniform(1) * streams.circular(1) * trials.a
     response = normalise(response)[0] * normalise(trials.responses[:, 0])[1]
     response = response * 10 ** (streams.uniform(1, bounds=(-35, -15)) / 20)
-    return replace(
-        trials,
-        x=trials.x + waveform[..., None] * response[:, None],
-        responses=torch.cat([trials.responses, response[:, None]], 1),
-        azimuths=pad(trials.azimuths, (0, 1)),
-        onsets=pad(trials.onsets, (0, 1)),
+    return _interfered(
+        replace(trials, x=trials.x + waveform[..., None] * response[:, None]), response[:, None]
     )
 
 
-def reverberate(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
-    """Add three echoes of the wanted signal, within four snapshots of it and 5 to 30 dB weaker.
+def reverberate(trials: tb.Trials, seed: int, split: str, harmful: bool = True) -> tb.Trials:
+    """Add three echoes of the wanted signal, within four snapshots of it and at least 5 dB weaker.
 
-    They count as neither signal nor interference, as behind an equaliser or within an OFDM prefix. Each
-    brings a strong eigenvector, and nulling those only costs gain against the noise.
+    Each brings a strong eigenvector. ``harmful`` echoes count as interference. Within an OFDM prefix they are
+    harmless, and nulling them only costs gain against the noise.
     """
     s, count = trials.signal, len(trials)
     streams = Streams(f"echoes {seed}", split, range(count), count, s.real.dtype, s.device)
@@ -49,9 +45,15 @@ def reverberate(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
     unit = normalise(s)[0][:, None]
     echoes = echoes - inner(unit, echoes) * unit  # What arrives with the signal is part of its response.
     responses = streams.circular(3, trials.a.shape[-1]) + streams.circular(3, 1) * trials.a[:, None]
-    decibels = streams.uniform(1, 1, bounds=(-20, -5)) + streams.uniform(3, 1, bounds=(-10, 0))
+    decibels = streams.uniform(1, 1, bounds=(-30 if harmful else -20, -5)) + streams.uniform(
+        3, 1, bounds=(-10, 0)
+    )
     responses = normalise(responses)[0] * normalise(trials.responses[:, :1])[1] * 10 ** (decibels / 20)
-    return replace(trials, x=trials.x + echoes.mT @ responses)
+    trials = replace(trials, x=trials.x + echoes.mT @ responses)
+    if not harmful:
+        return trials
+    powers, mixtures = torch.linalg.eigh(echoes @ echoes.mH / s.shape[-1])  # As uncorrelated sources.
+    return _interfered(trials, (mixtures * powers.clamp(min=0).sqrt()[:, None]).mT @ responses)
 
 
 def jitter(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
@@ -70,6 +72,17 @@ def jitter(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
         trials,
         x=trials.x + (deviations[..., None] * wander * s[:, None]).mT,
         noise_power=trials.noise_power + deviations.square(),
+    )
+
+
+def _interfered(trials: tb.Trials, responses: torch.Tensor) -> tb.Trials:
+    """``trials`` with more interferers in its truth."""
+    added = (0, responses.shape[1])
+    return replace(
+        trials,
+        responses=torch.cat([trials.responses, responses], 1),
+        azimuths=pad(trials.azimuths, added),
+        onsets=pad(trials.onsets, added),
     )
 
 

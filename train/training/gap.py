@@ -1,5 +1,7 @@
 """The neural beamformer's loss: its distance from the optimum, over scenes of very unequal difficulty."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
@@ -13,6 +15,26 @@ from .sources import Batch
 # An interferer that fits a this well, relative to the wanted source, is as good an answer,
 # unless it has less than this share of its power.
 _AMBIGUOUS, _FAINT = 0.8, 0.05
+
+
+class Bounds(NamedTuple):
+    """What weights are measured against in each trial, all of shape (trials, 1)."""
+
+    optimum: Tensor  # SINR in dB.
+    unadapted: Tensor  # That of delay-and-sum.
+    clear: Tensor  # Whether anything observable tells the wanted source from the others.
+
+    @classmethod
+    def of(cls, batch: tb.Trials) -> "Bounds":
+        fits = abs2(inner(normalise(batch.responses)[0], batch.a[:, None]))[..., 0]
+        powers = energy(batch.responses)[..., 0]
+        rivals = (fits > _AMBIGUOUS * fits[:, :1]) & (powers > _FAINT * powers[:, :1])
+        clear = ~rivals[:, 1:].any(-1, keepdim=True)
+        return cls(tb.optimal_sinr(batch)[:, None], tb.output_sinr(batch.a, batch)[:, None], clear)
+
+    def mean(self, cost: Tensor) -> Tensor:
+        """The mean of ``cost`` (trials, weights) over the clear trials."""
+        return (self.clear * cost).sum(0) / self.clear.sum().clamp(min=1)
 
 
 class Gap:
@@ -35,20 +57,12 @@ class Gap:
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
         batch = labelled(batch, "the gap loss")
         w = getattr(model, "iterates", model)(batch.x, batch.a)
-        by_layer = self.mean(self.cost(w, batch), batch)
+        bounds = Bounds.of(batch)
+        by_layer = bounds.mean(self.cost(w, batch, bounds))
         return by_layer[-1].lerp(by_layer.mean(), self.every_layer)
 
-    def cost(self, w: Tensor, batch: tb.Trials) -> Tensor:
+    def cost(self, w: Tensor, batch: tb.Trials, bounds: Bounds) -> Tensor:
         """That of each of the weights (trials, ..., sensors), shape (trials, weights)."""
         sinr = tb.output_sinr(w, batch).view(len(batch), -1)
-        gap = (tb.optimal_sinr(batch)[:, None] - sinr).clamp(min=0)
-        shortfall = (tb.output_sinr(batch.a, batch)[:, None] - sinr).clamp(min=0)
+        gap, shortfall = (bounds.optimum - sinr).clamp(min=0), (bounds.unadapted - sinr).clamp(min=0)
         return torch.log1p(gap) + self.tail * gap + self.harm * torch.log1p(shortfall)
-
-    def mean(self, cost: Tensor, batch: tb.Trials) -> Tensor:
-        """The mean of ``cost`` (trials, weights) over the trials in which it is clear what is wanted."""
-        fits = abs2(inner(normalise(batch.responses)[0], batch.a[:, None]))[..., 0]
-        powers = energy(batch.responses)[..., 0]
-        rivals = (fits > _AMBIGUOUS * fits[:, :1]) & (powers > _FAINT * powers[:, :1])
-        clear = ~rivals[:, 1:].any(-1, keepdim=True)
-        return (clear * cost).sum(0) / clear.sum().clamp(min=1)

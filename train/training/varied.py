@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from random import Random
 from typing import Any
 
@@ -71,7 +72,7 @@ class Varied:
         geometry: The share of the batches that come with their array.
     """
 
-    def __init__(self, trials: int = 96, geometry: float = 0.6) -> None:
+    def __init__(self, trials: int = 72, geometry: float = 0.6) -> None:
         self.trials = check_integer("trials", trials)
         self.geometry = check_number("geometry", geometry, minimum=0, maximum=1)
 
@@ -126,7 +127,7 @@ def _usual(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw |
         **errors,
         **_signals(rng),
     )
-    return scene, rng.choices([None, distort, reverberate, jitter], [20, 1, 1, 0.5])[0]
+    return scene, rng.choices([None, distort, _echoes(scene.modulation), jitter], [18, 1, 2, 0.5])[0]
 
 
 def _crowded(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
@@ -172,7 +173,13 @@ def _lone(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | 
     elif flaw is jitter and rng.random() < 0.6:
         signals = {"modulation": "fm", "samples_per_symbol": (50.0, 5000.0), "carrier_offset": (-0.5, 0.5)}
     errors = {"phase_error": rng.uniform(0, 50), "gain_error": rng.uniform(0, 0.3)}
-    return replace(scene, **signals, **errors), flaw
+    return replace(scene, **signals, **errors), _echoes(
+        signals["modulation"]
+    ) if flaw is reverberate else flaw
+
+
+def _echoes(modulation: str | tuple[str, ...]) -> Flaw:
+    return partial(reverberate, harmful=modulation not in ("ofdm", "gaussian", "shaped-gaussian"))
 
 
 def _named(rng: Random) -> tb.Scene:

@@ -1,13 +1,13 @@
 """The wide mixture of simulated scenes that the neural beamformer is trained on."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from random import Random
 
 import torch
-from torch.nn.functional import pad
 
 import torchbeam as tb
 from torchbeam.checks import check_integer
+from torchbeam.simulation.trials import join
 
 from .distortion import distort
 from .random_scenes import log_uniform, random_scene
@@ -26,18 +26,14 @@ class Blend:
     scenes: list[tb.Scene]
 
     def draw(self, trials: int, snapshots: int, *, seed: int, split: str, device: torch.device) -> tb.Trials:
-        each, sources = -(-trials // len(self.scenes)), 1 + max(scene.sources for scene in self.scenes)
-        parts = []
+        each, parts = -(-trials // len(self.scenes)), []
         for index, scene in enumerate(self.scenes):
             drawn = scene.draw(each, snapshots, seed=seed + index, split=split, device=device)
-            drawn = self._spoil(drawn, index, seed, split)
-            part, absent = vars(drawn), (0, sources - drawn.azimuths.shape[-1])
-            padded = {name: pad(part[name], absent) for name in ("azimuths", "onsets")}
-            parts.append(part | padded | {"responses": pad(part["responses"], (0, 0, *absent))})
-        return tb.Trials(*(torch.cat([part[field.name] for part in parts]) for field in fields(tb.Trials)))
+            parts.append(self._spoil(drawn, index, seed, split))
+        return join(parts)
 
     def _spoil(self, drawn: tb.Trials, index: int, seed: int, split: str) -> tb.Trials:
-        """Add what scene ``index`` does not model. It may take one more source."""
+        """Add what scene ``index`` does not model."""
         distorted = self.scenes[index].gain_error and (seed >> index) % 2
         return distort(drawn, seed + index, split) if distorted else drawn
 

@@ -57,6 +57,8 @@ class Chooser(nn.Module):
         to_score, to_load, to_step, own = self.spread(state)[..., None, :].split(local.shape[-1], -1)
 
         loaded = loaded_capon(evidence.capon, evidence.log_powers, 2 * self.loading(local + to_load)[..., 0])
+        # Nothing measures that candidate's output, so it starts further behind the cleaner the others are.
+        own = own + 1.5 * (evidence.candidates[..., sizes.DISPERSION, None].amin(-2, keepdim=True) - 1)
         scores = (3 * torch.cat([self.score(each + to_score), own], -2)[..., 0]).log_softmax(-1)
         shares, last = scores[..., :-1, None].exp(), scores[..., -1:].exp()
         v, g = unit((shares * evidence.v).sum(-2) + last * loaded), (shares * evidence.g).sum(-2)

@@ -18,6 +18,7 @@ from .tracks import Track, find_carrier, follow_envelope, follow_kurtosis, follo
 CANDIDATES = ("neural", "start", "delay-and-sum", "kurtosis", "psk", "16qam", "64qam", "rings", "envelope")
 # How many features describe an output, a candidate, a direction, and the block as a whole.
 OUTPUT, CANDIDATE, DIRECTION, BLOCK = 17, 25, 12, 12 + features.OUTPUT
+RING, DISPERSION, NOISE = 0, 1, 4  # Where those are among an output's features.
 REFERENCES = 4  # Every output is compared with this many of the first candidates.
 
 # With this many snapshots for each sensor, adapting in the noise subspace too costs under 0.2 dB.

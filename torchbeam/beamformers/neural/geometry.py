@@ -10,10 +10,23 @@ from ...linalg import abs2, energy, inner, normalise, output
 from ..robust.self_calibration import self_calibrate
 from .chooser import Choice
 from .eigenbasis import FLOOR, Eigenbasis, unit
-from .evidence import CANDIDATE, OUTPUT, REFERENCES, Evidence, Spectrum, distance, of_outputs
+from .evidence import (
+    CANDIDATE,
+    DISPERSION,
+    NOISE,
+    OUTPUT,
+    REFERENCES,
+    RING,
+    Evidence,
+    Spectrum,
+    distance,
+    of_outputs,
+)
 from .features import log_share
 from .network import perceptron
 
+_LARGE = 32  # Arrays of this many sensors resolve the sources at once, and need fewer steps of the fit.
+_SOURCES = 12  # The most that are fitted. More show as a misfit.
 _FIT, _AGREEMENT = 8, 6  # How many features describe the fit, and compare it with the blind weights.
 
 
@@ -27,7 +40,10 @@ class Survey(NamedTuple):
 
 def survey(basis: Eigenbasis, spectrum: Spectrum, evidence: Evidence, a: Tensor, grid: Grid) -> Survey:
     """Fit plane waves and sensor gains to the data."""
-    fit = self_calibrate(spectrum.subspaces, basis.snapshots, a, grid, iterations=5, sources=12)
+    iterations = 3 if basis.sensors >= _LARGE else 5
+    fit = self_calibrate(
+        spectrum.subspaces, basis.snapshots, a, grid, iterations=iterations, sources=_SOURCES
+    )
     # A fit that has run away must not spoil the blind weights: it counts as delay-and-sum, and a bad fit.
     sound = (energy(fit.weights) + fit.misfit + fit.error).isfinite()
     fit = fit._replace(
@@ -64,12 +80,12 @@ class Gate(nn.Module):
     def forward(self, evidence: Evidence, choice: Choice, found: Survey, blind: Tensor) -> Tensor:
         chosen = (choice.scores[..., :-1, None].exp() * evidence.candidates).sum(-2)
         apart = distance(found.v, choice.v)
+        cleaner = (10 * (found.facts[..., :OUTPUT] - chosen[..., :OUTPUT])).asinh()
         agreement = [
             log_share(apart),
             log_share(apart * evidence.size.clamp(max=4096)),
             log_share(distance(found.w, blind), 1e-4),
-            *(found.facts[..., :2] - chosen[..., :2]).mul(10).asinh().split(1, -1),
-            (10 * (found.facts[..., 4:5] - chosen[..., 4:5])).asinh(),
+            *(cleaner[..., index, None] for index in (RING, DISPERSION, NOISE)),
         ]
         return 3 * self.judge(self.read(torch.cat([found.facts, *agreement, chosen, choice.state], -1)))
 
