@@ -180,6 +180,14 @@ TABLES = {
             ]
         ),
     ),
+    "long.csv": csv(
+        np.tile(AZIMUTHS, 4),
+        np.repeat([1, 2, 3, 4], 7),
+        VECTORS.real.ravel("F"),
+        VECTORS.imag.ravel("F"),
+        header="azimuth,antenna,re,im",
+    ),
+    "across.csv": lambda: Path("a.csv").write_text(table([AZIMUTHS, *written(VECTORS.T)])),
     "rows.npz": lambda: np.savez("a.npz", steering=VECTORS, azimuths=AZIMUTHS),
     "columns.mat": lambda: scipy.io.savemat("a.mat", {"A": VECTORS.T, "theta_deg": AZIMUTHS, "fc": 1e9}),
     "first column.npy": lambda: np.save("a.npy", np.c_[AZIMUTHS, VECTORS]),

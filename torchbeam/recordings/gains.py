@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .contents import Options, UnusableFileError, doubt, reading
-from .layout import load
+from .layout import is_complex, load
 from .names import Partners, pair_up, side, words
 from .reader import ARRAY_FILE_SUFFIXES, TEXT_SUFFIXES, open_file
 from .tables import COUNTER, read_table
@@ -87,7 +87,14 @@ def channel_columns(path: Path) -> Named:
 def channel_variables(path: Path) -> Named:
     """The vectors of an array file, unless it holds a matrix or numbered vectors of samples."""
     found = readings(open_file(path, Options()).arrays)
-    if any(sum(size > 1 for size in array.shape) > 1 for array in found.values()):
+    matrices = [array for array in found.values() if sum(size > 1 for size in array.shape) > 1]
+    if matrices and not any(
+        is_complex(each.dtype) or np.prod(each.shape) > 3 * max(each.shape) for each in matrices
+    ):
+        raise UnusableFileError(
+            "nothing says what its real columns are; save complex gains, or named vectors"
+        )
+    if matrices:
         return {}
     return {name: load(array) for name, array in found.items() if 1 < np.prod(array.shape) <= _MOST_VALUES}
 

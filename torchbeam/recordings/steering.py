@@ -24,7 +24,7 @@ from .gains import (
 from .layout import is_complex, load
 from .names import check_order, pair_up
 from .reader import ARRAY_FILE_SUFFIXES, TEXT_SUFFIXES, open_file
-from .tables import read_table
+from .tables import Table, read_table
 from .units import DEGREES, LEVELS, unit_of
 from .variables import listing, readings
 
@@ -76,17 +76,22 @@ def _steering_columns(path: Path, sensors: int | None) -> tuple[np.ndarray | Non
         if says(name, _ELEVATION) and np.ptp(values.real):
             raise UnusableFileError("it has several elevations; keep the rows of one")
     angles = [k for k, name in enumerate(names) if says(name, _AZIMUTH) and not any(map(str.isdigit, name))]
+    if not names and _leads_with_azimuths(table.values.T, sensors):
+        table = Table(table.values.T, None)
     if not names and _leads_with_azimuths(table.values, sensors):
         angles, names = [0], ["azimuth"]
     if (column := only([names[k] for k in angles], "azimuths")) is not None:
         azimuths = degrees(column, table.values[:, angles[0]].real)
     elif len(table.values) > 1 and (named := channel_columns(path)):
         return None, as_gains(named).gains[None]
+    numbers = [table.values[:, k].real for k, name in enumerate(names) if is_index(name)]
     others = {k for k, name in enumerate(names) if k in angles or is_index(name) or says(name, _ELEVATION)}
     table = table.select([k for k in range(table.values.shape[1]) if k not in others])
     if table.values.imag.any():
         check_order(table.names or [], "columns")
     vectors = table.values if table.values.imag.any() else _joined(table.values.real, table.names or [])
+    if azimuths is not None and numbers and vectors.shape[1] == 1:
+        return _pivoted(azimuths, numbers[-1], vectors[:, 0])
     return azimuths, vectors if azimuths is not None else _oriented(vectors, None, sensors)
 
 
@@ -101,7 +106,7 @@ def _steering_variables(path: Path, sensors: int | None) -> tuple[np.ndarray | N
     if not fitting:
         if named := channel_variables(path):
             return None, as_gains(named).gains[None]
-        raise UnusableFileError(f"it holds no complex vector or matrix, but {listing(found)}")
+        raise UnusableFileError(f"it holds no complex vector or matrix, only real ones: {listing(found)}")
     fitting = {name: array for name, array in fitting.items() if sensors in array.shape} or fitting
     fitting = {
         name: array for name, array in fitting.items() if says(name, ("steering", "manifold"))
@@ -118,6 +123,18 @@ def _steering_variables(path: Path, sensors: int | None) -> tuple[np.ndarray | N
         return degrees("azimuth", vectors[:, 0].real), vectors[:, 1:]
     azimuths = None if name is None else degrees(name, load(found[name]).reshape(-1))
     return azimuths, _oriented(vectors, azimuths, sensors)
+
+
+def _pivoted(
+    azimuths: np.ndarray, channels: np.ndarray, entries: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A table from one row for each azimuth and channel."""
+    (angles, rows), (numbers, columns) = (
+        np.unique(each, return_inverse=True) for each in (azimuths, channels)
+    )
+    if not len(set(zip(rows, columns, strict=True))) == len(entries) == len(angles) * len(numbers):
+        raise UnusableFileError("it must list every channel at every azimuth, once")
+    return angles, entries[np.lexsort((columns, rows))].reshape(len(angles), len(numbers))
 
 
 def _joined(values: np.ndarray, names: list[str]) -> np.ndarray:
