@@ -62,7 +62,7 @@ def test_steering_vectors_stand_in_for_the_geometry(apply):
     np.save("users.npy", [PHASES * response(LINE, at) for at in SOURCES])
     np.savez("table.npz", azimuth=grid, steering=[PHASES * response(LINE, at) for at in grid])
     for flags, written in (
-        ("one.npy --figure out.pdf", "out.npy"),
+        ("one.npy", "out.npy"),
         ("users.npy --all", "out-1.npy"),
         ("table.npz --azimuth 20", "out.npy"),
     ):

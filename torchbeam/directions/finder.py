@@ -70,7 +70,8 @@ def search(
     if crowded > LASTING * np.sort(times)[-4:].sum():
         doubts.append(
             f"there may be too many sources: {len(channels)} sensors can locate at most {len(channels) - 1}, "
-            "and the rest does not look like noise alone; some may be misplaced, missing or too weak to place"
+            "and the rest does not look like noise alone; some may be misplaced, missing or too weak to "
+            "place. If they differ in frequency, select one with band=, or pass wideband=True"
         )
     elif misfit > _allowed_misfit(len(channels)):
         doubts.append(

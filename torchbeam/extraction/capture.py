@@ -10,10 +10,13 @@ from ..arrays import Array
 from ..directions.finder import search
 from ..directions.results import Directions
 from ..directions.view import View
+from ..directions.wideband import STRETCH, search_band
 from .alignment import Aligned, find_lags
+from .aperture import fractional_bandwidth
+from .band import Band
 from .calibration import Calibrated, Calibration
 from .channels import usable_channels
-from .sources import Conjugated, InMemory, Selected, Source, excerpt, is_endless
+from .sources import Conjugated, InMemory, Selected, Source, Stage, excerpt, is_endless
 
 # A stream that is still running is judged by its first snapshots.
 HEAD = 8192
@@ -29,6 +32,8 @@ class Capture:
         array: Those channels' sensors, or None if the geometry is not known.
         channels: Their numbers in the recording.
         sensors: How many channels the recording has.
+        is_real: Whether its samples are real-valued.
+        wideband: Whether it is to be beamformed with taps.
         lags: The samples by which each of those channels was late, if they were aligned.
         in_step: False if they need to be aligned, and were not.
         directions: The sources found, or None without a geometry to search.
@@ -38,9 +43,29 @@ class Capture:
     array: Array | None
     channels: list[int]
     sensors: int
+    is_real: bool
+    wideband: bool
     lags: Tensor | None = None
     in_step: bool = True
     directions: Directions | None = None
+
+    @property
+    def carrier(self) -> float | None:
+        """In hertz. The ``frequency`` of real samples is only the unit of the array's positions."""
+        return None if self.is_real else self.source.frequency
+
+
+class _Primed(Stage):
+    """A stream that keeps its beginning. A pipe would forget that before a narrow band has seen enough."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self._head = source.read(0, HEAD)
+
+    def _read(self, start: int, stop: int) -> Tensor:
+        if stop <= HEAD:
+            return self._head[start:stop]
+        return torch.cat([self._head[start:], self.source.read(max(start, HEAD), stop)])
 
 
 def prepare(
@@ -51,6 +76,8 @@ def prepare(
     conjugate: bool = False,
     calibration: Calibration | None = None,
     align: bool = False,
+    band: tuple[float, float] | None = None,
+    wideband: bool = False,
 ) -> Capture:
     """Stack the corrections on ``source``, warn of its faults and find its sources.
 
@@ -60,6 +87,10 @@ def prepare(
     sample = excerpt(known(source))
     silent = is_endless(source) and not (sample != sample[0]).any()  # A receiver may begin so.
     level = float((torch.view_as_real(sample) if sample.is_complex() else sample).abs().max()) or 1.0
+    if (
+        real := not sample.is_complex()
+    ):  # Nothing can be done with real samples unless their delays are known.
+        fractional_bandwidth(source.sample_rate, source.frequency, real=True)
     if not silent:
         channels = usable_channels(sample.to(torch.promote_types(sample.dtype, torch.float64)) / level)
     elif align:
@@ -71,11 +102,17 @@ def prepare(
         source = Calibrated(source, calibration)
     if len(channels) < sensors:
         source = Selected(source, channels)
-    capture = Capture(source, array and array.subset(channels), channels, sensors)
-    if silent:
-        return capture
-    capture = _aligned(capture) if align else _checked_for_lags(capture)
-    return _searched(capture, elevation, level)
+    wideband = wideband or (band is None and real)
+    capture = Capture(source, array and array.subset(channels), channels, sensors, real, wideband)
+    if not silent:
+        capture = _aligned(capture) if align else _checked_for_lags(capture)
+    if band is not None:
+        capture = _tuned(capture, *band)
+    if wideband and not (array and array.has_positions):
+        raise ValueError("wideband processing needs the sensors' positions, and not only steering vectors")
+    if wideband:
+        _bandwidth(capture)
+    return capture if silent else _searched(capture, elevation, level)
 
 
 def known(source: Source) -> Source:
@@ -116,13 +153,36 @@ def _checked_for_lags(capture: Capture) -> Capture:
     return replace(capture, in_step=False)
 
 
+def _tuned(capture: Capture, offset: float, width: float) -> Capture:
+    """One channel of the capture, with the array in that channel's wavelengths."""
+    source, array, before = Band(capture.source, offset, width), capture.array, capture.source.frequency
+    if array is not None and array.has_positions and before and source.frequency:
+        array = array.scaled(source.frequency / before)
+    return replace(
+        capture, source=_Primed(source) if is_endless(source) else source, array=array, is_real=False
+    )
+
+
+def _bandwidth(capture: Capture) -> float:
+    return fractional_bandwidth(capture.source.sample_rate, capture.source.frequency, capture.is_real)
+
+
+def _stretches(source: Source) -> list[Tensor]:
+    """Up to three runs of consecutive snapshots, evenly spread."""
+    count = min(3, max(1, source.snapshots // STRETCH))
+    starts = [max(0, (2 * k + 1) * source.snapshots // (2 * count) - STRETCH // 2) for k in range(count)]
+    return [source.read(start, start + STRETCH) for start in starts]
+
+
 def _searched(capture: Capture, elevation: float, level: float) -> Capture:
     array, seen = capture.array, known(capture.source)
     if array is None or (array.coverage and array.coverage[0] == array.coverage[1]):
         return capture
-    found = search(
-        seen.read, seen.snapshots, level, View(array, elevation), capture.channels, seen.sample_rate
-    )
+    view = View(array, elevation)
+    if capture.wideband:
+        found = search_band(_stretches(seen), view, _bandwidth(capture), seen.snapshots, seen.sample_rate)
+    else:
+        found = search(seen.read, seen.snapshots, level, view, capture.channels, seen.sample_rate)
     for doubt in found.warnings if capture.in_step else ():  # Otherwise they only repeat that.
         warnings.warn(doubt, stacklevel=4)
     return replace(capture, directions=found)

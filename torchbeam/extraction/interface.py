@@ -1,20 +1,19 @@
 """``find_directions`` and ``extract``: from a recording to its sources, and to one clean signal."""
 
+from collections.abc import Sized
 from os import PathLike
 
 import torch
 from torch import Tensor, nn
 
 from ..arrays import ULA, Array
-from ..beamformers import catalogue
 from ..checks import TensorLike, as_complex, check_integer, check_number, check_steering
 from ..directions.results import Direction, Directions
 from ..recordings.contents import MAX_SENSORS
 from ..recordings.recording import Recording
 from .calibration import Calibration
 from .capture import SPEED_OF_LIGHT, prepare
-from .extractor import BLOCK
-from .output import Output
+from .output import Output, has_taps
 from .signal import Signal
 from .sources import Labelled, Source, Stage, as_source
 
@@ -27,8 +26,11 @@ def find_directions(
     conjugate: bool = False,
     calibration: Calibration | str | PathLike[str] | None = None,
     align: bool = False,
+    band: tuple[float, float] | None = None,
+    wideband: bool = False,
     sample_rate: float | None = None,
     frequency: float | None = None,
+    speed: float | None = None,
 ) -> Directions:
     """The directions that signals come from, strongest first. ``torchbeam apply FILE`` lists the same.
 
@@ -45,13 +47,18 @@ def find_directions(
         calibration: The channels' gains, phases and delays, to remove: a :class:`Calibration`, or a file that
             :meth:`Calibration.read` takes.
         align: Measure the lags between the channels and remove them. Otherwise they are only warned of.
+        band: An offset from the carrier and a width, in hertz: keep that channel alone, decimated.
+        wideband: Allow for true delays across the array and for echoes, which needs the sample rate and the
+            carrier. Directions are then found across the band, from up to three stretches, without times.
         sample_rate: In hertz, in place of the recording's. With it, times are given in seconds too.
         frequency: The carrier, in hertz, in place of the recording's.
+        speed: Of the waves, in metres a second, for real-valued samples such as sound. Those have no carrier,
+            so ``array`` is then in metres, and they are always wideband unless a ``band`` is chosen.
 
     Returns:
         A sequence of :class:`Direction`, empty if nothing stands out of the noise.
     """
-    source = _source(x, sample_rate, frequency)
+    source = _source(x, sample_rate, frequency, speed, real=wideband)
     check_number("elevation", elevation, minimum=-90, maximum=90)
     capture = prepare(
         source,
@@ -60,6 +67,8 @@ def find_directions(
         conjugate=conjugate,
         calibration=_calibration(calibration, source, conjugate),
         align=align,
+        band=_band(band),
+        wideband=wideband,
     )
     if capture.directions is None:
         raise ValueError(f"directions need steering vectors at several azimuths, but {array} has one")
@@ -73,13 +82,17 @@ def extract(
     elevation: float = 0.0,
     *,
     method: str | nn.Module | None = None,
-    block: int = BLOCK,
+    block: int | None = None,
+    taps: int | None = None,
     hold_azimuth: bool = False,
     conjugate: bool = False,
     calibration: Calibration | str | PathLike[str] | None = None,
     align: bool = False,
+    band: tuple[float, float] | None = None,
+    wideband: bool = False,
     sample_rate: float | None = None,
     frequency: float | None = None,
+    speed: float | None = None,
     device: torch.device | str | None = None,
 ) -> Signal:
     """The signal from one direction of a recording. Its ``y`` is what ``torchbeam apply`` writes.
@@ -95,21 +108,22 @@ def extract(
         elevation: Its degrees above the horizontal.
         method: A beamformer's name, such as ``"smi"`` or ``"ccm-avf"``, or any module that turns ``(x, a)``
             into weights. By default the pretrained model that :class:`Extractor` uses.
-        block: Snapshots to adapt on at a time. Blocks overlap by half.
+        block: Snapshots to adapt on at a time. Blocks overlap by half. By default 4,096, or 32,768 with taps.
+        taps: For each sensor. Like a wideband ``method``, it implies ``wideband``, which has its own default.
         hold_azimuth: Do not follow the source.
-        conjugate: As for :func:`find_directions`, like the arguments from there to ``frequency``.
+        conjugate: As for :func:`find_directions`, like the arguments from there to ``speed``.
         device: Where to compute the weights. By default that of ``x``.
 
     Returns:
         The output ``y``, with the source's presence, track and estimated SINR.
     """
-    source = _source(x, sample_rate, frequency)
+    wideband = has_taps(method) or taps is not None or wideband
+    source = _source(x, sample_rate, frequency, speed, real=wideband)
     if isinstance(azimuth, Direction):
         azimuth, elevation = azimuth.azimuth, azimuth.elevation
     check_number("elevation", elevation, minimum=-90, maximum=90)
-    check_integer("block", block, minimum=16)
-    if isinstance(method, str):
-        catalogue.check_name("method", method)
+    if block is not None:
+        check_integer("block", block, minimum=16)
     look: Direction | Tensor
     if isinstance(array, TensorLike):
         geometry, look = None, _vector(array, azimuth, source)
@@ -125,6 +139,8 @@ def extract(
         conjugate=conjugate,
         calibration=_calibration(calibration, source, conjugate),
         align=align,
+        band=_band(band),
+        wideband=wideband,
     )
     home = x.device if isinstance(x, Tensor) else torch.device("cpu")
     output = Output(
@@ -132,6 +148,7 @@ def extract(
         look,
         method=method,
         block=block,
+        taps=taps,
         hold_azimuth=hold_azimuth,
         device=device or home,
     )
@@ -139,11 +156,28 @@ def extract(
     return Signal(**vars(output.outcome()), y=y)
 
 
-def _source(x: TensorLike | Source, sample_rate: float | None, frequency: float | None) -> Source:
-    for name, value in {"sample_rate": sample_rate, "frequency": frequency}.items():
+def _source(
+    x: TensorLike | Source,
+    sample_rate: float | None,
+    frequency: float | None,
+    speed: float | None,
+    real: bool,
+) -> Source:
+    for name, value in {"sample_rate": sample_rate, "frequency": frequency, "speed": speed}.items():
         if value is not None:
             check_number(name, value, above=0)
-    return Labelled(as_source(x), sample_rate, frequency)
+    source = as_source(x, real or speed is not None)
+    if speed is not None and (frequency is not None or source.read(0, 1).is_complex()):
+        raise ValueError(
+            "speed is for real samples and an array in metres; otherwise give the array in wavelengths"
+        )
+    return Labelled(source, sample_rate, frequency or speed)  # At this frequency a wavelength is one metre.
+
+
+def _band(band: tuple[float, float] | None) -> tuple[float, float] | None:
+    if band is not None and (isinstance(band, str) or not isinstance(band, Sized) or len(band) != 2):
+        raise ValueError(f"band must be (offset, width) in hertz, such as (200e3, 50e3), found {band!r}")
+    return band
 
 
 def _calibration(
@@ -163,12 +197,15 @@ def _array(array: Array | None, x: object, source: Source) -> Array:
     shape = (source.snapshots, source.sensors)
     while isinstance(x, Stage):  # A corrected view of a recording has the recording's geometry.
         x = x.source
+    real = not source.read(0, 1).is_complex()
     if array is None and isinstance(x, Recording) and x.positions is not None:
         if source.frequency is None:
             raise ValueError(
                 "the recording's positions are in metres, which needs the carrier; pass frequency=HZ"
             )
-        array = Array(x.positions * (source.frequency / SPEED_OF_LIGHT))
+        array = Array(x.positions * (1 if real else source.frequency / SPEED_OF_LIGHT))
+    if array is None and real:
+        raise ValueError("real samples need the array, in metres, such as torchbeam.ULA(4, spacing=0.05)")
     if array is None:
         if source.sensors > min(source.snapshots, MAX_SENSORS):
             raise ValueError(

@@ -1,12 +1,16 @@
 """The output of one beam on a capture, a chunk at a time, and what was learnt on the way."""
 
+import pkgutil
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..beamformers import catalogue
+from ..beamformers.wideband.base import WidebandBeamformer
 from ..directions.finder import look_warning
 from ..directions.results import Direction
 from .capture import Capture
@@ -14,6 +18,8 @@ from .extractor import BLOCK, Extractor
 from .reports import Report
 from .signal import Example, Outcome
 from .sources import chunks, is_endless
+from .tap_gain import WORTHWHILE_DB, gain_from_taps
+from .wideband import WidebandExtractor
 
 _EXAMPLE_SNAPSHOTS = 2048
 
@@ -35,37 +41,35 @@ class Output:
         look: Direction | Tensor,
         *,
         method: nn.Module | str | None = None,
-        block: int = BLOCK,
+        block: int | None = None,
+        taps: int | None = None,
         hold_azimuth: bool = False,
         device: torch.device | str = "cpu",
         keep_weights: bool = True,
     ) -> None:
-        self._capture, self._block = capture, block
-        self._azimuth, self._elevation = (
-            (None, 0.0) if isinstance(look, Tensor) else (look.azimuth, look.elevation)
-        )
+        source, array = capture.source, capture.array
+        self._capture, self._block = capture, block or BLOCK
         if isinstance(look, Tensor):
-            self._a = look[capture.channels]
+            self._azimuth, self._elevation, self._a = None, 0.0, look[capture.channels]
         else:
-            assert capture.array is not None
-            self._a = capture.array.steering(look.azimuth, look.elevation, dtype=torch.complex128)
-            found = None if is_endless(capture.source) else capture.directions  # A stream's may yet come.
-            if found is not None and (message := look_warning(found, look.azimuth, look.elevation)):
-                warnings.warn(message, stacklevel=3)
-        self._extractor = Extractor(
-            capture.array or self._a,
-            self._azimuth,
-            self._elevation,
-            method=method,
-            block=block,
-            hold_azimuth=hold_azimuth,
-            device=device,
-            on_block=self._note,
-        )
+            assert array is not None
+            self._azimuth, self._elevation = look.azimuth, look.elevation
+            self._a = array.steering(look.azimuth, look.elevation, dtype=torch.complex128)
+        shared: dict[str, Any] = {"method": method, "device": device, "on_block": self._note}
+        self._extractor: Extractor | WidebandExtractor
+        if capture.wideband:
+            assert array is not None and self._azimuth is not None
+            shared |= {"sample_rate": source.sample_rate, "frequency": source.frequency, "taps": taps}
+            self._extractor = WidebandExtractor(array, self._azimuth, self._elevation, block=block, **shared)
+        else:
+            shared |= {"block": self._block, "hold_azimuth": hold_azimuth}
+            self._extractor = Extractor(array or self._a, self._azimuth, self._elevation, **shared)
+            self._advise()
         self._weights: list[np.ndarray] | None = [] if keep_weights else None
         self._best: Report | None = None
         self._example: Example | None = None
         self._done = 0
+        self._waiting: list[Tensor] = []  # The snapshots whose output has not come yet.
 
     def __iter__(self) -> Iterator[Tensor]:
         for y in self._output():
@@ -85,19 +89,35 @@ class Output:
             self._elevation,
             self._done,
             capture.source.sample_rate,
-            capture.source.frequency,
+            capture.carrier,
             weights,
             self._extractor.track,
             self._extractor.quality,
             capture.directions,
-            capture.array,
+            None if capture.is_real else capture.array,
             self._example,
         )
+
+    def _advise(self) -> None:
+        """Warn if one weight a sensor is not enough, which spoils directions too, or if nothing is ahead."""
+        source, found = self._capture.source, self._capture.directions
+        message = None
+        # Taps would also make up for lags, but aligning is the remedy for those.
+        if self._capture.in_step and (gain := gain_from_taps(source, self._a)) > WORTHWHILE_DB:
+            message = (
+                f"taps would gain about {gain:.0f} dB, as the interference is not the same across the band; "
+                "pass wideband=True"
+            )
+        elif found is not None and self._azimuth is not None and not is_endless(source):  # It may yet come.
+            message = look_warning(found, self._azimuth, self._elevation)
+        if message:
+            warnings.warn(message, stacklevel=4)
 
     def _output(self) -> Iterator[Tensor]:
         source = self._capture.source
         # A read from a live stream waits until it is whole, so it is kept short.
         for x in chunks(source, self._block if is_endless(source) else None):
+            self._waiting.append(x)
             yield self._extractor.push(x)
         yield self._extractor.flush()
 
@@ -111,6 +131,21 @@ class Output:
         """Keep the stretch with the most of the source in it, if it begins in this chunk of the output."""
         assert self._best is not None
         if 0 <= (first := self._best.start - self._done) < len(y):
-            y = y[first : first + _EXAMPLE_SNAPSHOTS].clone()
-            x = self._capture.source.read(self._best.start, self._best.start + len(y)).clone()
-            self._example = Example(self._best.start, x, y, torch.from_numpy(self._best.weights), self._a)
+            kept = slice(first, min(first + _EXAMPLE_SNAPSHOTS, len(y)))
+            x, w = torch.cat(self._waiting)[kept].clone(), torch.from_numpy(self._best.weights)
+            self._example = Example(self._best.start, x, y[kept].clone(), w, self._a)
+        spent = len(y)
+        while self._waiting and spent >= len(self._waiting[0]):
+            spent -= len(self._waiting.pop(0))
+        if spent:
+            self._waiting[0] = self._waiting[0][spent:]
+
+
+def has_taps(method: nn.Module | str | None) -> bool:
+    """Whether a beamformer, or the one of that name, is wideband."""
+    kind = (
+        pkgutil.resolve_name(catalogue.describe(method)["_target_"])
+        if isinstance(method, str)
+        else type(method)
+    )
+    return isinstance(kind, type) and issubclass(kind, WidebandBeamformer)

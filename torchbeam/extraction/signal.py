@@ -55,7 +55,7 @@ class Outcome:
             facts["quality"] = f"SINR about {quality.sinr_db:.1f} dB while it is present"
         if not math.isnan(quality.reference_sinr_db):
             facts["quality"] += f", against {quality.reference_sinr_db:.1f} for delay-and-sum"
-        if not math.isnan(quality.dispersion):
+        if self.example.y.is_complex() and not math.isnan(quality.dispersion):
             facts["dispersion"] = (
                 f"{quality.dispersion:.3f}, against {quality.reference_dispersion:.3f} for delay-and-sum "
                 "(0 is a constant modulus; 1 is noise, or OFDM)"
@@ -99,11 +99,11 @@ class Signal(Outcome):
         sample_rate: Of ``y``, in hertz, or None if it is not known.
         frequency: The carrier of ``y``, likewise.
         weights: One row for each half-overlapping block, (blocks, sensors), for the corrected samples. A
-            channel that was left out has weight 0.
+            channel that was left out has weight 0. With taps, it is the filter's response at the carrier.
         track: The source's ``presence``, ``azimuth`` and ``sinr_db`` from snapshots ``start`` to ``stop``.
         quality: Its ``presence`` and ``sinr_db`` over the whole recording, and the output's ``dispersion``.
         directions: Every source, as :func:`find_directions` gives them; None without an array.
-        array: The sensors that were used, or None if a steering vector was given.
+        array: The sensors that were used, or None for a steering vector or real samples.
         example: The stretch that the plots show.
     """
 

@@ -48,9 +48,9 @@ def draw_overview(found: Directions | None, outcome: Outcome | None, figure: "Fi
             return [figure.add_subplot(grid[index, left : left + width]) for left in range(0, 6, width)]
 
         if found is not None:
-            spectra, *pattern = row("spectra", 1 if outcome is None else 2)
+            spectra, *pattern = row("spectra", 2 if outcome and outcome.array else 1)
             draw_spectra(found, spectra, None if outcome is None else outcome.azimuth)
-            if outcome is not None:
+            if outcome and pattern:
                 draw_pattern(outcome, pattern[0])
         if "history" in names:
             history = draw_history(found, outcome, row("history")[0])
@@ -77,7 +77,7 @@ def _draw_signal(signal: Tensor, axes: "Axes") -> "Axes":
 
 
 def _rows(found: Directions | None, outcome: Outcome | None) -> list[str]:
-    tracked = outcome is not None and outcome.azimuth is not None
+    tracked = outcome is not None and outcome.azimuth is not None and found is None
     shown = {
         "spectra": found is not None,
         "history": tracked or (found is not None and found.history() is not None),

@@ -120,7 +120,7 @@ def draw_spectra(found: Directions, ax: "Axes | None", look: float | None = None
 
 def draw_pattern(outcome: Outcome, ax: "Axes | None") -> "Axes":
     if (array := outcome.array) is None:
-        raise ValueError("a beam pattern needs the array, but the signal was extracted by a steering vector")
+        raise ValueError("a beam pattern needs an array and a carrier, but this signal lacks one of them")
     example, elevation = outcome.example, outcome.elevation
     with drawing(ax) as axes:
         for w, label, color in (

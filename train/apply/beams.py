@@ -10,6 +10,7 @@ from torchbeam.arrays import Array
 from torchbeam.checks import check_integer, check_number
 from torchbeam.directions.results import Direction, Directions
 from torchbeam.extraction.capture import Capture
+from torchbeam.extraction.extractor import BLOCK
 from torchbeam.extraction.framing import count_blocks
 from torchbeam.extraction.output import Output
 from torchbeam.extraction.signal import Outcome
@@ -32,13 +33,17 @@ class Beams:
     elevation: float
     all: bool
     hold_azimuth: bool
-    block: int
+    block: int | None
+    taps: int | None
     device: str
 
     def __post_init__(self) -> None:
         check_number("--elevation", self.elevation, minimum=-90, maximum=90)
         check_number("--azimuth", self.azimuth or 0, minimum=-360, maximum=360)
-        check_integer("--block", self.block, minimum=16)
+        if self.block is not None:
+            check_integer("--block", self.block, minimum=16)
+        if self.taps is not None:
+            check_integer("--taps", self.taps)
         choose_device(self.device)
 
     def looks(self, array: Array | Tensor, found: Directions | None) -> list[Direction] | list[Tensor]:
@@ -58,7 +63,7 @@ class Beams:
         self,
         capture: Capture,
         look: Direction | Tensor,
-        method: nn.Module | None,
+        method: nn.Module | str | None,
         name: str,
         target: Destinations,
         stdout: TextIO,
@@ -69,6 +74,7 @@ class Beams:
             look,
             method=method,
             block=self.block,
+            taps=self.taps,
             hold_azimuth=self.hold_azimuth,
             device=self.device,
             keep_weights=target.weights is not None,
@@ -78,8 +84,9 @@ class Beams:
             if isinstance(look, Tensor)
             else f"azimuth {round(look.azimuth, 2) + 0.0:g}°"
         )
-        say("method", f"{name} towards {aim}, in {_plan(capture.source, self.block)}")
-        target.write_signal(_watched(output, capture.source), capture.source, stdout)
+        plan = "with taps" if capture.wideband else f"in {_plan(capture.source, self.block or BLOCK)}"
+        say("method", f"{name} towards {aim}, {plan}")
+        target.write_signal(_watched(output, capture.source), capture, stdout)
         outcome = output.outcome()
         for topic, fact in outcome.facts().items():
             say(topic, fact)

@@ -9,16 +9,15 @@ from contextlib import redirect_stdout
 
 from torchbeam.text import printable
 
-from .options import STANDARD_STREAM, parser
+from .options import STANDARD_STREAM, parse
 
 # How the library's advice names an argument that is also a flag, as in "pass azimuth=20".
-_ARGUMENT = re.compile(
-    r"(?<=\s)(align|azimuth|band|calibration|conjugate|frequency|sample_rate|taps|wideband)=(True\b|(?=\S))"
-)
+_NAMES = "align|azimuth|band|calibration|conjugate|frequency|sample_rate|speed|taps|wideband"
+_ARGUMENT = re.compile(rf"(?<=\s)({_NAMES})=(?:True\b|(?=(\w|-\d))|)")
 
 
 def main() -> None:
-    options = parser().parse_args()
+    options = parse(sys.argv[1:])
     from .run import run
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's code page may lack a letter of a file's name.
@@ -47,7 +46,7 @@ def main() -> None:
 
 def _tell(kind: str, message: object) -> None:
     text = _ARGUMENT.sub(
-        lambda found: f"--{found[1].replace('_', '-')}{'' if found[2] else ' '}", str(message)
+        lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}", str(message)
     )
     sys.stdout.flush()
     print(f"{kind}: {printable(text)}", file=sys.stderr)

@@ -12,6 +12,7 @@ import numpy as np
 from torch import Tensor
 
 from torchbeam.directions.results import Directions
+from torchbeam.extraction.capture import Capture
 from torchbeam.extraction.signal import Outcome
 from torchbeam.extraction.sources import Source, is_endless
 from torchbeam.plots.figure import save_overview
@@ -76,8 +77,8 @@ class Destinations:
                 f"--output {self.output} needs {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free"
             )
 
-    def write_signal(self, signal: Iterator[Tensor], source: Source, stdout: TextIO) -> None:
-        """Consume the output of a beam on ``source``: all of it, unless the reader of a pipe stops first."""
+    def write_signal(self, signal: Iterator[Tensor], capture: Capture, stdout: TextIO) -> None:
+        """Consume the output of a beam on ``capture``: all of it, unless the reader of a pipe stops first."""
         blocks = (y.numpy() for y in signal)
         if self.output is None:
             for _ in blocks:
@@ -85,10 +86,11 @@ class Destinations:
         elif self.is_piped:
             _pipe(blocks, self.output, stdout)
         else:
+            source = capture.source
             dtype = source.read(0, 1).numpy().dtype
             write(
                 self.output,
-                Stream("y", (source.snapshots,), dtype, blocks, source.sample_rate, source.frequency),
+                Stream("y", (source.snapshots,), dtype, blocks, source.sample_rate, capture.carrier),
             )
 
     def write_rest(self, title: str, found: Directions | None, outcome: Outcome | None) -> None:

@@ -9,8 +9,11 @@ import torch
 from torch import Tensor
 
 from torchbeam.arrays import UCA, ULA, URA, Array
+from torchbeam.extraction.capture import SPEED_OF_LIGHT
 from torchbeam.recordings.positions import read_positions
 from torchbeam.recordings.steering import read_steering
+
+_NO_WAVELENGTH = "real samples have no wavelength; give the array with --spacing-metres or --positions-metres"
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,14 @@ class Geometry:
     positions: Path | None
     positions_metres: Path | None
     steering: Path | None
-    speed: float
+    speed: float | None
 
     @property
     def file(self) -> Path | None:
         return self.positions or self.positions_metres or self.steering
 
     def build(
-        self, sensors: int, frequency: float | None, recorded: Tensor | None
+        self, sensors: int, frequency: float | None, recorded: Tensor | None, in_metres: bool
     ) -> tuple[Array | Tensor, str]:
         """The array, or steering vectors (rows, sensors) that have no azimuths; and a phrase for it.
 
@@ -38,27 +41,31 @@ class Geometry:
             sensors: How many channels the recording has.
             frequency: The carrier.
             recorded: The positions in metres that the recording gives, which any flag overrides.
+            in_metres: Give the array in metres, for real samples, which have no wavelength.
         """
         if self.file and self.geometry:
             raise ValueError(f"{self.file} sets the geometry; leave out --geometry")
         if self.steering:
             return _measured(self.steering, sensors)
-        wavelength = self.speed / frequency if frequency else None
+        wavelength = (self.speed or SPEED_OF_LIGHT) / frequency if frequency else None
+        unit = "metres" if in_metres else "wavelengths"
         if self.file:
-            array, description = self._from_file(self.file, wavelength)
+            array, description = self._from_file(self.file, wavelength, unit)
         elif recorded is None or self.geometry or self.spacing or self.spacing_metres:
-            array, description = self._regular(sensors, wavelength)
+            array, description = self._regular(sensors, wavelength, unit)
         else:
             array, description = Array(recorded / _known(wavelength)), "the positions in the recording"
         if array.sensors != sensors:
             raise ValueError(
                 f"the array ({description}) has {array.sensors} sensors, but the recording has {sensors}"
             )
-        if frequency != self.speed:
+        if not in_metres:
             _check_units(array)
         return array, description
 
-    def _regular(self, sensors: int, wavelength: float | None) -> tuple[Array, str]:
+    def _regular(self, sensors: int, wavelength: float | None, unit: str) -> tuple[Array, str]:
+        if unit == "metres" and not self.spacing_metres:
+            raise ValueError(_NO_WAVELENGTH)
         spacing = self.spacing_metres / _known(wavelength) if self.spacing_metres else self.spacing or 0.5
         shape = self.geometry or "ula"
         array: Array
@@ -70,14 +77,15 @@ class Geometry:
             raise ValueError(
                 f"--geometry must be ula, uca or ura:ROWSxCOLUMNS such as ura:2x4, found {shape!r}"
             )
-        unit = "m" if wavelength == 1 else "wavelengths"
         return array, f"{shape[:3].upper()}{shape[3:].replace(':', ' ')}, {spacing:.4g} {unit} apart"
 
-    def _from_file(self, path: Path, wavelength: float | None) -> tuple[Array, str]:
+    def _from_file(self, path: Path, wavelength: float | None, wanted: str) -> tuple[Array, str]:
         positions, unit = read_positions(path)
         if self.positions_metres and unit == "wavelengths":
             raise ValueError(f"{path}: its header says wavelengths; pass it with --positions")
         unit = unit or ("metres" if self.positions_metres else "wavelengths")
+        if wanted == "metres" != unit:
+            raise ValueError(_NO_WAVELENGTH)
         return Array(positions / _known(wavelength) if unit == "metres" else positions), f"{path}, in {unit}"
 
 

@@ -1,6 +1,7 @@
 """The beamformer and the device that the flags name."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import torch
@@ -9,6 +10,7 @@ from torch import nn
 from torchbeam.arrays import Array
 from torchbeam.beamformers import catalogue
 from torchbeam.extraction.extractor import METHOD
+from torchbeam.extraction.output import has_taps
 from torchbeam.storage import load
 
 
@@ -29,23 +31,29 @@ class Choice:
         if self.method is not None:
             catalogue.check_name("--method", self.method)
 
-    def __str__(self) -> str:
-        return str(self.model or self.method or METHOD)
-
-    def build(self, array: Array | None) -> nn.Module | None:
-        """The beamformer for ``array``, or None for the library's default."""
+    @cached_property
+    def _loaded(self) -> nn.Module | None:
         try:
-            if self.model:
-                return load(self.model, trust=self.trust)
-            settings = {"nulls": self.null} if self.null else {}
-            return catalogue.build(self.method, array, **settings) if self.method else None
+            return load(self.model, trust=self.trust) if self.model else None
         except ValueError as error:
-            if not self.model:
-                raise ValueError(
-                    f"--method {self.method}: {str(error).removesuffix('; pass array')}"
-                ) from None
             cause, in_python, _ = str(error).partition("call torchbeam.load")
             raise ValueError(cause + "name the class with --trust" * bool(in_python)) from None
+
+    @property
+    def has_taps(self) -> bool:
+        return has_taps(self.method or self._loaded)
+
+    def name(self, wideband: bool) -> str:
+        return str(self.model or self.method or ("blind-wideband" if wideband else METHOD))
+
+    def build(self, array: Array | None) -> nn.Module | str | None:
+        """The beamformer for ``array``; a name if its taps are yet to be chosen; or None for the default."""
+        if self.method is None or self.has_taps:
+            return self.method or self._loaded
+        try:
+            return catalogue.build(self.method, array, **{"nulls": self.null} if self.null else {})
+        except ValueError as error:
+            raise ValueError(f"--method {self.method}: {str(error).removesuffix('; pass array')}") from None
 
 
 def choose_device(name: str) -> torch.device:

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -13,7 +14,6 @@ Flags = TypeVar("Flags", bound="DataclassInstance")
 
 BLOCK = 4096
 STANDARD_STREAM = Path("-")
-SPEED_OF_LIGHT = 299_792_458.0
 
 EXAMPLES = """examples:
   torchbeam apply --example capture.mat                          simulate a recording to try
@@ -21,6 +21,7 @@ EXAMPLES = """examples:
   torchbeam apply capture.mat --azimuth 20 --output out.npy      extract the signal from 20 degrees
   torchbeam apply capture.ci16 --channels 4 --azimuth -25 --output out.sigmf --figure out.png
   torchbeam apply capture.mat --all --output out.npy             extract each source: out-1.npy, ...
+  torchbeam apply mics.wav --spacing-metres 0.05 --speed 343 --azimuth 20 --output out.wav
   receiver | torchbeam apply - --channels 5 --datatype cf32 --azimuth 20 --output - | demodulator
   torchbeam apply ch0.cu8 ch1.cu8 ch2.cu8 --spacing-metres 0.12 --frequency 1.24e9"""
 
@@ -43,6 +44,24 @@ def positive(text: str) -> float:
     return value
 
 
+def band(text: str) -> tuple[float, float]:
+    offset, colon, width = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"expected OFFSET:WIDTH in hertz, such as 200e3:50e3, found {text}")
+    return number(offset), positive(width)
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    """The flags. Left alone, argparse would take a value such as -2e5:5e4 for another flag."""
+    joined: list[str] = []
+    for word in words:
+        if re.match(r"-\.?\d", word) and joined and re.fullmatch(r"--[a-z-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return parser().parse_args(joined)
+
+
 def parser() -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(
         prog="torchbeam apply",
@@ -61,7 +80,7 @@ def parser() -> argparse.ArgumentParser:
         "order; or - for raw IQ on standard input",
     )
     result.add_argument("--example", action="store_true", help="first simulate FILE, to try the command on")
-    for add_flags in (_beam, _outputs, _array, _receiver, _reading):
+    for add_flags in (_beam, _outputs, _array, _receiver, _bandwidth, _reading):
         add_flags(result)
     return result
 
@@ -88,9 +107,8 @@ def _beam(parser: argparse.ArgumentParser) -> None:
     add(
         "--block",
         type=int,
-        default=BLOCK,
         metavar="N",
-        help=f"snapshots to adapt on at a time (default: {BLOCK})",
+        help=f"snapshots to adapt on at a time (default: {BLOCK}, or 32768 with taps)",
     )
     add("--device", default="cpu", help="where to compute the weights (default: cpu)")
 
@@ -127,9 +145,7 @@ def _array(parser: argparse.ArgumentParser) -> None:
     either("--positions-metres", "--positions-meters", type=Path, metavar="FILE", help="the same, in metres")
     either("--steering", type=Path, metavar="FILE", help="a measured steering vector, or a table by azimuth")
     add("--frequency", type=positive, metavar="HZ", help="of the carrier (default: the file's)")
-    add(
-        "--speed", type=positive, default=SPEED_OF_LIGHT, metavar="M/S", help="of the wave (default: light's)"
-    )
+    add("--speed", type=positive, metavar="M/S", help="of the wave, such as 343 for sound (default: light's)")
 
 
 def _receiver(parser: argparse.ArgumentParser) -> None:
@@ -144,6 +160,13 @@ def _receiver(parser: argparse.ArgumentParser) -> None:
     )
     add("--calibration-azimuth", type=number, metavar="DEGREES", help="if that recording is of a transmitter")
     add("--conjugate", action="store_true", help="conjugate the samples, if the spectrum is inverted")
+
+
+def _bandwidth(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("wide bands (these need the sample rate)").add_argument
+    add("--wideband", action="store_true", help="use a filter with taps for each sensor; needs the carrier")
+    add("--taps", type=int, metavar="N", help="how many (default: to suit the array); implies --wideband")
+    add("--band", type=band, metavar="OFFSET:WIDTH", help="keep one channel of the capture, in hertz")
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:
@@ -165,4 +188,4 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         choices=("pairs", "halves", "none"),
         help="CSV columns or WAV channels are I0,Q0,I1,Q1, or I0,I1,Q0,Q1, or real-valued",
     )
-    add("--sample-rate", type=positive, metavar="HZ", help="to record in the output (default: the file's)")
+    add("--sample-rate", type=positive, metavar="HZ", help="of the recording (default: the file's)")

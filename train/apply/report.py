@@ -25,10 +25,16 @@ def facts(source: Source, conjugated: bool) -> str:
     return ", ".join(sizes + known + ["conjugated"] * conjugated)
 
 
-def findings(capture: Capture) -> None:
-    """The lags that were removed, and the sources."""
+def findings(capture: Capture, band: tuple[float, float] | None) -> None:
+    """The lags that were removed, the band that was kept, and the sources."""
     if capture.lags is not None:
         say("aligned", describe_lags(capture.lags, capture.channels) or "the channels were in step already")
+    if band is not None:
+        say(
+            "band",
+            f"{band[1]:,.12g} Hz wide at {band[0]:+,.12g} Hz, which leaves",
+            facts(capture.source, False),
+        )
     if capture.directions is not None:
         scope = [f"(in the stream's first {HEAD:,} snapshots)"] * is_endless(capture.source)
         say("found", *repr(capture.directions).splitlines(), *scope)

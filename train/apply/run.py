@@ -27,15 +27,24 @@ def run(options: Namespace, stdout: TextIO) -> None:
     if options.example:
         write_example(options.files)
 
-    with reading.open(options.files, real=False) as stored:
+    wideband = options.wideband or beams.taps is not None or choice.has_taps
+    may_be_real = not options.frequency and (wideband or geometry.speed is not None)
+
+    with reading.open(options.files, may_be_real) as stored:
         recording = stored if isinstance(stored, Recording) else None
         if beams.all and (recording is None or destinations.is_piped):
             raise ValueError("--all makes a pass and a file for each source, so it cannot work on a pipe")
         source = Labelled(stored, options.sample_rate, options.frequency)
         report.say("read", f"{path}: {stored.description}", report.facts(source, options.conjugate))
+        if is_real := not stored.read(0, 1).is_complex():
+            if geometry.speed is None:
+                raise ValueError(
+                    "real samples need the speed of the waves; pass --speed, such as 343 for air"
+                )
+            source = Labelled(source, None, geometry.speed)  # At this frequency a wavelength is one metre.
 
         presumed, description = geometry.build(
-            source.sensors, source.frequency, recording and recording.positions
+            source.sensors, source.frequency, recording and recording.positions, is_real
         )
         report.say("array", description)
         array = presumed if isinstance(presumed, Array) else None
@@ -60,8 +69,10 @@ def run(options: Namespace, stdout: TextIO) -> None:
             conjugate=options.conjugate,
             calibration=calibration,
             align=options.align,
+            band=options.band,
+            wideband=wideband,
         )
-        report.findings(capture)
+        report.findings(capture, options.band)
         found = capture.directions
         if not (looks := beams.looks(presumed, found)):
             destinations.write_rest(path.name, found, None)
@@ -72,10 +83,8 @@ def run(options: Namespace, stdout: TextIO) -> None:
         for target in targets:
             target.check(inputs)
         destinations.check_room(capture.source, len(looks))
-        method = choice.build(capture.array)
+        method, name = choice.build(capture.array), choice.name(capture.wideband)
         for look, target in zip(looks, targets, strict=True):
-            target.write_rest(
-                path.name, found, beams.form(capture, look, method, str(choice), target, stdout)
-            )
+            target.write_rest(path.name, found, beams.form(capture, look, method, name, target, stdout))
         if not destinations.output:
             print("To keep the signal, add --output out.npy")
