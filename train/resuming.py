@@ -87,7 +87,7 @@ def _named(command: str) -> list[str]:
             continue
         plain, changed = (
             _plain(hydra.compose(command, overrides), resolve=False)
-            for overrides in ([], [override.input_line])
+            for overrides in ([], [str(override.input_line)])
         )
         keys += [key for key in changed if changed[key] != plain.get(key)]
     return keys

@@ -46,7 +46,7 @@ def current_job() -> SweepJob | None:
     root, parser = Path(hydra.runtime.cwd, hydra.sweep.dir), OverridesParser.create()
     # A job's own config has one value for each option. The sweep's keeps the command line as it was given.
     record = root / "multirun.yaml"
-    sweep = OmegaConf.to_container(OmegaConf.load(record).hydra.overrides.task) if record.exists() else []
+    sweep = OmegaConf.load(record).hydra.overrides.task if record.exists() else []
     given = [*(f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()), *sweep]
     varied = {each.key_or_group for each in parser.parse_overrides(given) if each.is_sweep_override()}
     own = (each.partition("=") for each in hydra.overrides.task)

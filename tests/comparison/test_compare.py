@@ -183,3 +183,10 @@ def test_format_2_of_the_cache_goes_on(tmp_path):
     result = compare({"MVDR": tb.SMI(1)}, {"tiny": TINY}, cache=cache, progress=done.append)
     assert done[0] == 5
     assert_scores(result.sinr("MVDR"), tb.SMI(1))
+
+
+def test_a_cache_does_not_replace_a_file_from_elsewhere(tmp_path):
+    (tmp_path / "run.json").write_text('{"mine": 1}')
+    with pytest.raises(ValueError, match="not written by torchbeam"):
+        compare("smi", cache=tmp_path)
+    assert (tmp_path / "run.json").read_text() == '{"mine": 1}'

@@ -69,7 +69,7 @@ def build(name: str, array: Array | None = None, **settings: Any) -> nn.Module:
 
 def instantiate(config: Mapping[str, Any], array: Array | None) -> nn.Module:
     """The module that a config describes. Its ``_target_`` is a callable or the dotted name of one."""
-    arguments = dict(config) | ({"array": array} if config.get("array") == PRESUMED else {})
+    arguments: dict[str, Any] = dict(config) | ({"array": array} if config.get("array") == PRESUMED else {})
     target, positional = arguments.pop("_target_"), arguments.pop("_args_", ())
     model = (pkgutil.resolve_name(target) if isinstance(target, str) else target)(*positional, **arguments)
     if not isinstance(model, nn.Module):

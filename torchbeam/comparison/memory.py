@@ -71,6 +71,7 @@ def is_exhaustion(error: BaseException) -> bool:
 
 def _budget(memory_gb: float | None, device: torch.device) -> tuple[float, str]:
     """The bytes that a batch may use, and the words for that limit."""
+    capacity: float
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         capacity = torch.cuda.mem_get_info(device)[0] + cached

@@ -1,7 +1,9 @@
 """The Monte Carlo loop: share out the trials that are missing, score them, and keep each batch."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 from .identity import identify
 from .measuring import Measurer
@@ -41,24 +43,24 @@ def run_trials(plan: Plan, sampling: Sampling, cache: Path | None, shard: Shard,
     tasks += [Task(batch, fresh[0].columns) for batch in batches]
     done = float(sampling.trials - sum(map(len, batches)))
 
-    def advance(trials: float) -> None:
+    def advance(trials: int, share: float) -> None:
         nonlocal done
-        done += trials
+        done += share * trials
         if leads:
             progress(min(done, sampling.trials))
 
     if state:
         state.begin()
-    advance(0)
+    advance(0, 0)
     tally, measurer = Tally(sampling.trials, points), Measurer(plan, sampling, room)
     with prepared(plan.jobs if tasks else [], sampling):
         for start in range(0, len(tasks), shard.count):
             together = tasks[start : start + shard.count]
             gain = sum(len(task.batch) for task in together if len(task.columns) == points)
             mine = together[shard.rank : shard.rank + 1]
-            pieces = [measurer.measure(task, lambda share, gain=gain: advance(share * gain)) for task in mine]
+            pieces = [measurer.measure(task, partial(advance, gain)) for task in mine]
             for piece in (piece for finished in shard.gather(pieces) for piece in finished if leads):
                 (state.save if state else tally.add)(piece)
     for piece in state.pieces(sampling.trials) if state else ():
         tally.add(piece)
-    return shard.gather(tally if leads else None)[0]
+    return cast(Tally, shard.gather(tally if leads else None)[0])

@@ -28,6 +28,8 @@ class State:
 
     def __init__(self, folder: Path, identity: Identity) -> None:
         self.folder, self.identity = folder, identity
+        if (path := folder / "run.json").exists() and b'"format_version"' not in path.read_bytes():
+            raise ValueError(f"{path} is damaged or was not written by torchbeam; choose another folder")
         stored = self._stored_rows() if any(folder.glob("*.npz")) else []
         self._rows = list(dict.fromkeys([*stored, *identity.rows]))
         index = {name: column for column, name in enumerate(identity.rows)}
