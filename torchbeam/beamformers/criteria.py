@@ -14,9 +14,14 @@ from ..linalg import abs2, covariance, energy, matched, nonzero, output
 CRITERIA = ("cmv", "ccm")
 
 
+def magnitude(power: Tensor) -> Tensor:
+    """|y| from |y|², with a finite gradient at 0."""
+    return power * nonzero(power).rsqrt()
+
+
 def moments(power: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """|y|, |y|² and |y|⁴ from |y|², with finite gradients at 0."""
-    return power * nonzero(power).rsqrt(), power, power.square()
+    """|y|, |y|² and |y|⁴ from |y|²."""
+    return magnitude(power), power, power.square()
 
 
 def automatic_modulus(amplitude: Tensor, power: Tensor, fourth: Tensor, received: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ...linalg import Look, abs2, combine, energy, inner, matched, matvec, output
-from ..criteria import automatic_modulus, moments
+from ..criteria import automatic_modulus, magnitude
 from .iteration import Layer, Scalar, auxiliary_vector_filter, moved
 
 # Prefixes solved at once. More would waste work on masked snapshots and make memory grow with the curve.
@@ -31,31 +31,31 @@ class BlockStatistics:
         self.x, self.a, self.reading, self.auto = x, a, reading, auto
         self.y = self.y0 = output(matched(a), x)
         self.counts: Scalar = x.shape[-2]
-        self.share: Scalar = 1 / x.shape[-2]
+        self.mask: Tensor | None = None
         self.y_move: Tensor | None = None
         self._power: Tensor | None = None
         if counts is not None:
             self.counts = torch.stack([x.real.new_full((1,), count) for count in counts])
-            self.share = (torch.arange(x.shape[-2], device=x.device) < self.counts) / self.counts
+            self.mask = (torch.arange(x.shape[-2], device=x.device) < self.counts).to(self.counts)
 
     def residual(self, w: Tensor, modulus: Scalar) -> tuple[Tensor, Tensor]:
         if self.reading == "cmv":
-            self.weight = self.share
-            return -combine((self.share * self.y).conj(), self.x), self._mean(abs2(self.y))
-        r = self.y0 if self.reading == "frozen" else self.y
-        power, nu = abs2(r), modulus
+            self.weight = self.mask
+            return -self._correlation(self._masked(self.y)), self._mean(abs2(self.y), self.mask)
+        r = self._masked(self.y0 if self.reading == "frozen" else self.y)
+        self.weight = power = abs2(r)
+        self.output_power, fourth, nu = self._mean(power), self._mean(power, power), modulus
         if self.auto:
-            amplitude, second, fourth = map(self._mean, moments(power))
-            nu = modulus * automatic_modulus(amplitude, second, fourth, self._input_power() / energy(self.a))
-        self.weight = weight = self.share * power
-        self.output_power = weight.sum(-1, keepdim=True)
-        error = (nu * self.share - weight) * r if r is self.y else nu * self.share * r - weight * self.y
-        size = nu * self.output_power + (weight * power).sum(-1, keepdim=True)
-        return combine(error.conj(), self.x), size
+            received = self._input_power() / energy(self.a)
+            nu = modulus * automatic_modulus(
+                self._mean(magnitude(power)), self.output_power, fourth, received
+            )
+        error = nu * r - power * self.y if self.reading == "frozen" else (nu - power) * r
+        return self._correlation(error), nu * self.output_power + fourth
 
     def curvature(self, g: Tensor) -> Tensor:
         self.z = output(g, self.x)
-        return (self.weight * abs2(self.z)).sum(-1, keepdim=True)
+        return self._mean(abs2(self.z), self.weight)
 
     def ridge_unit(self) -> Tensor:
         return self._input_power() * self.output_power / self.counts
@@ -67,13 +67,19 @@ class BlockStatistics:
     def _input_power(self) -> Tensor:
         """Summed over the sensors. It takes a pass over the data, so it waits until it is needed."""
         if self._power is None:
-            self._power = self._mean(
-                torch.linalg.vector_norm(torch.view_as_real(self.x).flatten(-2), dim=-1).square()
-            )
+            lengths = torch.linalg.vector_norm(torch.view_as_real(self.x).flatten(-2), dim=-1)
+            self._power = self._mean(lengths.square(), self.mask)
         return self._power
 
-    def _mean(self, values: Tensor) -> Tensor:
-        return (self.share * values).sum(-1, keepdim=True)
+    def _masked(self, values: Tensor) -> Tensor:
+        return values if self.mask is None else self.mask * values
+
+    def _mean(self, values: Tensor, weight: Tensor | None = None) -> Tensor:
+        return (values if weight is None else weight * values).sum(-1, keepdim=True) / self.counts
+
+    def _correlation(self, error: Tensor) -> Tensor:
+        """E[error* x]."""
+        return combine(error.conj(), self.x) / self.counts
 
 
 def block_prefixes(
