@@ -49,15 +49,16 @@ sizes = given(
 
 
 @sizes
-def test_planar_rows_are_the_transpose_and_nothing_else_is_written(sensors, snapshots):
-    from torchbeam.kernels import planar
+def test_tiles_hold_the_transpose_and_nothing_else_is_written(sensors, snapshots):
+    from torchbeam.kernels import tiles
 
-    x = noise(snapshots, sensors, dtype=torch.complex64).numpy()
-    data = np.full((2, sensors + 1, snapshots + 9), 7, np.float32)
-    expected = data.copy()
-    expected[:, :sensors, :snapshots] = 0.5 * np.stack([x.real.T, x.imag.T])
-    planar.load(x.view(np.float32), 0.5, data)
-    assert np.array_equal(data, expected)
+    x = noise(1, snapshots, sensors, dtype=torch.complex64).numpy()
+    data = tiles.empty(snapshots + 16, x)
+    data[:] = 7
+    tiles.fill(x[0].view(np.float32), 0.5, data)
+    rows = data[:-1].transpose(0, 2, 1).reshape(-1, data.shape[1])[:, : 2 * sensors]
+    assert np.array_equal(rows[:snapshots], 0.5 * x[0].view(np.float32))
+    assert not rows[snapshots:].any() and (data[-1] == 7).all()
 
 
 @sizes

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray
 
-from . import planar
-from .primitives import automatic_modulus, blend, direction, dots, energy, jit, mix, step_length
+from . import tiles
+from .primitives import automatic_modulus, blend, direction, energy, jit, step_length
 
 
 @jit
@@ -24,7 +24,7 @@ def block(
 ) -> None:
     """``auxiliary_vector_filter`` on ``BlockStatistics``. A ``modulus`` of 0 stands for automatic."""
     real, snapshots, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
-    data, series = planar.zeros((2, sensors), snapshots, x), planar.zeros((6, 2), snapshots, x)
+    data, series = tiles.empty(snapshots, x), tiles.zeros((6, 2), snapshots, x)
     y0, y, y_move, z, error, weight = series[0], series[1], series[2], series[3], series[4], series[5, 0]
     vectors = np.zeros((3, sensors), x.dtype)
     w0, move, g = vectors[0], vectors[1], vectors[2]
@@ -33,24 +33,24 @@ def block(
     for t in range(start, stop):
         if t == start or rows[t] != rows[t - 1]:
             recording = x[rows[t]].view(real)
-            planar.load(recording, 1 / (np.sqrt(modulus) if modulus else _level(recording)), data)
+            tiles.fill(recording, 1 / (np.sqrt(modulus) if modulus else _level(recording)), data)
         length = 1 / np.sqrt(energy(a[t]))
         blend(w0, length**2, a[t], 0.0, a[t])
-        mix(data, w0, y0, snapshots)
+        upcoming = tiles.output(data, w0, y0, snapshots, tiles.following(x, rows[t]))
         for point, n in enumerate(counts):
             w, mu = out[t, point], mu0 * length
             blend(w, 1.0, w0, 0.0, w0)
             move[:] = 0
             for i in range(n):
                 y[0, i], y[1, i], y_move[0, i], y_move[1, i] = y0[0, i], y0[1, i], 0, 0
-            input_power = _energy(data, n) / n if ridged or not (modulus or cmv) else 0.0
+            input_power = tiles.energy(data, sensors, n) / n if ridged or not (modulus or cmv) else 0.0
             received = 0.0 if modulus else input_power * length**2
             for layer in layers:
                 power, size = _errors(y0 if frozen else y, y, cmv, received, layer[3], error, weight, n)
-                dots(data, error, g, n)
+                tiles.correlate(data, error, g, n)
                 ridge = layer[4] * input_power * power / n
                 slope = direction(g, w, w0, a[t], ridge)
-                mix(data, g, z, n)
+                upcoming = tiles.output(data, g, z, n, upcoming)
                 curvature = real(0)
                 for i in range(n):
                     curvature += weight[i] * (z[0, i] * z[0, i] + z[1, i] * z[1, i])
@@ -71,15 +71,6 @@ def _level(x: ndarray) -> float:
     for i in range(len(flat)):
         total += abs(flat[i])
     return 2 ** np.floor(np.log2(total / len(flat))) if total else 1.0
-
-
-@jit
-def _energy(data: ndarray, n: int) -> float:
-    total = data.dtype.type(0)
-    for m in range(data.shape[1]):
-        for i in range(n):
-            total += data[0, m, i] * data[0, m, i] + data[1, m, i] * data[1, m, i]
-    return total
 
 
 @jit

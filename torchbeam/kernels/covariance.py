@@ -2,29 +2,26 @@
 
 from numpy import ndarray
 
-from . import planar
+from . import tiles
+from .lanes import LANES, load, splat
 from .primitives import jit
+from .tiles import add_product, summed
 
 _SNAPSHOTS = 512  # Taken at once, so that they stay in the core's own cache.
-_VECTOR = 16  # Sums run over whole vectors, padded with zeros.
 
 
 @jit
 def covariance(start: int, stop: int, x: ndarray, out: ndarray) -> None:
     """``linalg.covariance``."""
     real, snapshots, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
-    data = planar.zeros((2, sensors), min(snapshots, _SNAPSHOTS), x)
+    data = tiles.empty(min(snapshots, _SNAPSHOTS), x)
     for t in range(start, stop):
         matrix = out[t]
         matrix[:] = 0
         for first in range(0, snapshots, _SNAPSHOTS):
             part = x[t, first : first + _SNAPSHOTS]
-            planar.load(part.view(real), 1.0, data)
-            n = -(-len(part) // _VECTOR) * _VECTOR
-            data[:, :, len(part) : n] = 0
-            for r in range(0, sensors, 2):
-                for c in range(0, r + 1, 2):
-                    _add_square(data, r, c, n, matrix)
+            tiles.fill(part.view(real), 1.0, data)
+            _add_triangle(data, -(-len(part) // LANES), matrix)
         share = real(1 / snapshots)
         for r in range(sensors):
             matrix[r, r] = share * matrix[r, r].real
@@ -34,18 +31,27 @@ def covariance(start: int, stop: int, x: ndarray, out: ndarray) -> None:
 
 
 @jit
-def _add_square(data: ndarray, r: int, c: int, n: int, matrix: ndarray) -> None:
-    """Add to the 2 × 2 entries from [r, c] on, which share their loads. A last odd sensor stands in twice."""
-    s, d = min(r + 1, len(matrix) - 1), min(c + 1, len(matrix) - 1)
-    re, im = data[0], data[1]
-    rc = rd = sc = sd = matrix.dtype.type(0)
-    for i in range(n):
-        u, v = complex(re[r, i], im[r, i]), complex(re[s, i], im[s, i])
-        p, q = complex(re[c, i], -im[c, i]), complex(re[d, i], -im[d, i])
-        rc, rd, sc, sd = rc + u * p, rd + u * q, sc + v * p, sd + v * q
-    matrix[r, c], matrix[r, d], matrix[s, c], matrix[s, d] = (
-        matrix[r, c] + rc,
-        matrix[r, d] + rd,
-        matrix[s, c] + sc,
-        matrix[s, d] + sd,
-    )
+def _add_triangle(data: ndarray, count: int, matrix: ndarray) -> None:
+    """Add the first ``count`` tiles, 2 × 2 entries at a time, which share their loads."""
+    flat, zero, sensors = data.ravel(), splat(data.dtype.type(0)), len(matrix)
+    for r in range(0, sensors, 2):
+        for c in range(0, r + 1, 2):
+            rc = rd = sc = sd = (zero, zero)
+            for tile in range(count):
+                i, j = (tile * data.shape[1] + 2 * r) * LANES, (tile * data.shape[1] + 2 * c) * LANES
+                u, v = (
+                    (load(flat, i), load(flat, i + LANES)),
+                    (load(flat, i + 2 * LANES), load(flat, i + 3 * LANES)),
+                )
+                p, q = (
+                    (load(flat, j), load(flat, j + LANES)),
+                    (load(flat, j + 2 * LANES), load(flat, j + 3 * LANES)),
+                )
+                rc, rd = add_product(rc, u, p), add_product(rd, u, q)
+                sc, sd = add_product(sc, v, p), add_product(sd, v, q)
+            matrix[r, c] += summed(rc)
+            if r + 1 < sensors:
+                matrix[r + 1, c] += summed(sc)
+                matrix[r + 1, c + 1] += summed(sd)
+            if c < r:
+                matrix[r, c + 1] += summed(rd)

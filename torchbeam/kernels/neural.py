@@ -8,8 +8,9 @@ import numpy as np
 from numpy import ndarray
 
 from ..constants import EMPTY, SHARE_FLOOR, SOFTENING
-from . import planar
-from .primitives import dots, inner, jit, mix
+from . import tiles
+from .lanes import LANES, load, plus, splat, store
+from .primitives import inner, jit
 
 _OBSERVED, _DESCRIBED, _GATES = 12, 11, 6
 
@@ -22,10 +23,10 @@ def neural(
     """``Layer.forward``, from entry 0 of ``vs``, ``locals_`` and ``overalls`` on to the later ones."""
     real, n, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
     width, count = locals_.shape[2], locals_.shape[3]
-    data, series = planar.zeros((2, sensors), n, x), planar.zeros((2, 2), n, x)
+    data, series = tiles.empty(n, x), tiles.zeros((2, 2), n, x)
     grids, lines = (
-        planar.zeros((4, max(width, _DESCRIBED)), count, x),
-        planar.zeros((1, 4), 2 * (width + _OBSERVED), x)[0],
+        tiles.zeros((4, max(width, _DESCRIBED)), count, x),
+        tiles.zeros((1, 4), 2 * (width + _OBSERVED), x)[0],
     )
     y, target, described, mixed, hidden, decided = (
         series[0],
@@ -36,22 +37,25 @@ def neural(
         grids[3],
     )
     inputs, between, outputs, means = lines[0], lines[1], lines[2], lines[3]
+    # The whitener's rows are read as snapshots are.
+    matrix, planar = tiles.empty(sensors, whitener), tiles.zeros((1, 2), sensors, x)[0]
     w, vectors = np.zeros(sensors, x.dtype), np.zeros((4, count), x.dtype)
     v, g, move, spare = vectors[0], vectors[1], vectors[2], vectors[3]
 
     for t in range(start, stop):
         if t == start or rows[t] != rows[t - 1]:
-            planar.load(x[rows[t]].view(real), 1.0, data)
-        matrix, first = whitener[rows[t]], vs[t, 0]
+            tiles.fill(x[rows[t]].view(real), 1.0, data)
+            tiles.fill(whitener[rows[t]].view(real), 1.0, matrix)
+        first, upcoming = vs[t, 0], tiles.following(x, rows[t])
         for d in range(count):
             v[d], move[d] = first[d], 0
         for k, row in enumerate(parameters):
+            for d in range(count):
+                spare[d] = v[d].conjugate()
+            tiles.output(matrix, spare, planar, sensors, upcoming[:0])
             for m in range(sensors):
-                total = x.dtype.type(0)
-                for d in range(count):
-                    total += matrix[m, d] * v[d]
-                w[m] = total
-            mix(data, w, y, n)
+                w[m] = complex(planar[0, m], planar[1, m])
+            upcoming = tiles.output(data, w, y, n, upcoming)
             _measure(y, n, means)
             overall = overalls[t, k + 1]
             _squash(overalls[t, k], inputs)
@@ -65,12 +69,12 @@ def neural(
             at = _dense(row, at, inputs, 2 * width, outputs, width + _GATES)
 
             _aim(y, n, means, outputs[width:], target)
-            dots(data, target, w, n)
-            for d in range(count):
-                g[d] = 0
+            tiles.correlate(data, target, w, n)
             for m in range(sensors):
-                for d in range(count):
-                    g[d] += matrix[m, d].conjugate() * w[m]
+                planar[0, m], planar[1, m] = w[m].real, w[m].imag
+            tiles.correlate(matrix, planar, g, sensors)
+            for d in range(count):
+                g[d] = g[d].conjugate()
             along, drift = inner(v, g), inner(first, v)
             for d in range(count):
                 g[d], spare[d] = (g[d] - along * v[d]) * real(1 / n), v[d] - drift * first[d]
@@ -211,18 +215,31 @@ def _dense(row: ndarray, at: int, values: ndarray, inputs: int, out: ndarray, ou
 def _apply(
     weights: ndarray, inputs: int, outputs: int, biases: ndarray, values: ndarray, out: ndarray
 ) -> None:
-    """A linear layer on each column of ``values``, the padding too, so that the loops have no remainder."""
-    for j in range(outputs):
-        line, row = out[j], weights[j * inputs :]
-        for d in range(len(line)):
-            line[d] = biases[j]
-        for i in range(0, inputs - 3, 4):
-            p, q, r, s, four = row[i], row[i + 1], row[i + 2], row[i + 3], values[i : i + 4]
-            for d in range(len(line)):
-                line[d] += p * four[0, d] + q * four[1, d] + r * four[2, d] + s * four[3, d]
-        for i in range(inputs - inputs % 4, inputs):
-            for d in range(len(line)):
-                line[d] += row[i] * values[i, d]
+    """A linear layer on each column of ``values``, the padding too. Four outputs share each load."""
+    source, target, columns = values.ravel(), out.ravel(), out.shape[1]
+    for first in range(0, outputs, 4):
+        j, k, m, n = (
+            first,
+            min(first + 1, outputs - 1),
+            min(first + 2, outputs - 1),
+            min(first + 3, outputs - 1),
+        )
+        p, q, r, s = (
+            weights[j * inputs :],
+            weights[k * inputs :],
+            weights[m * inputs :],
+            weights[n * inputs :],
+        )
+        for column in range(0, columns, LANES):
+            a, b, c, d = splat(biases[j]), splat(biases[k]), splat(biases[m]), splat(biases[n])
+            for i in range(inputs):
+                value = load(source, i * columns + column)
+                a, b = plus(a, splat(p[i]), value), plus(b, splat(q[i]), value)
+                c, d = plus(c, splat(r[i]), value), plus(d, splat(s[i]), value)
+            store(target, j * columns + column, a)
+            store(target, k * columns + column, b)
+            store(target, m * columns + column, c)
+            store(target, n * columns + column, d)
 
 
 @jit

@@ -1,9 +1,9 @@
 """The loops that the kernels are made of.
 
-Long complex vectors and matrices are planar, with real parts at index 0 and imaginary parts at index 1, so
+The recursions' matrices are planar, with real parts at index 0 and imaginary parts at index 1, so
 that the compiler vectorises along the last axis. Vectors over sensors are ordinary complex arrays.
 
-Numba's disk cache does not notice a change here or in ``planar``: after editing either, delete
+Numba's disk cache does not notice a change here, in ``lanes`` or in ``tiles``: after editing one, delete
 ``__pycache__``.
 """
 
