@@ -113,6 +113,7 @@ def test_bad_streams(data, flags, cause, feed, apply):
 
 def test_a_pipe_forgets_what_is_far_behind(monkeypatch):
     monkeypatch.setattr(pipe, "HISTORY_BYTES", 1600)
+    monkeypatch.setattr(pipe, "_READ_BYTES", 999)
     stored = np.random.default_rng(0).integers(256, size=(5000, 8, 2), dtype=np.uint8)
     source = pipe.Pipe(io.BytesIO(stored.tobytes()), "cu8", 8)
     assert_array_equal(np.concatenate(list(chunks(source, 300))), (stored - 127.5) @ [1, 1j])

@@ -106,7 +106,9 @@ def test_as_many_sources_as_sensors(angles, steady):
 def test_even_if_their_covariance_is_that_of_noise():
     x = receive({-30: 0, 30: 0}, line(2), 4000, noise=0.01)[0]
     assert abs(np.corrcoef(x.T)[0, 1]) < 0.03
-    assert "too many sources" in find(x)[1]
+    found, doubts = find(x)
+    assert (found.crowded, repr(found)) == (True, "none that can be told apart")
+    assert "too many sources" in doubts
 
 
 @pytest.mark.parametrize("angles", [(20,), (-30, 20), (-40, 5, 45)])

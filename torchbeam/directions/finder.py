@@ -62,16 +62,17 @@ def search(
         source, doubt = _offset(mean, noise, view, found, snapshots)
         found += [source] if source else []
         doubts.append(doubt)
-    crowded = 0.0
+    crowding = 0.0
     for index in times.argsort()[:-5:-1]:
         x = torch.cat([read(*frame) for frame in states[index].examples]).to(torch.complex128) / level
-        crowded += times[index] * scans[index].is_crowded(x - x.mean(0) if offset else x, peaks[index])
+        crowding += times[index] * scans[index].is_crowded(x - x.mean(0) if offset else x, peaks[index])
     fit, misfit = _fit(scans, peaks, times)
-    if crowded > LASTING * np.sort(times)[-4:].sum():
+    if crowded := bool(crowding > LASTING * np.sort(times)[-4:].sum()):
         doubts.append(
-            f"there may be too many sources: {len(channels)} sensors can locate at most {len(channels) - 1}, "
-            "and the rest does not look like noise alone; some may be misplaced, missing or too weak to "
-            "place. If they differ in frequency, select one with band=, or pass wideband=True"
+            f"{'some sources may be missing or misplaced' if found else 'the data are not noise alone'}: "
+            f"there may be too many sources ({len(channels)} sensors can locate at most {len(channels) - 1}),"
+            " or some too weak to place; if they differ in frequency, select one with band=, or pass "
+            "wideband=True"
         )
     elif misfit > _allowed_misfit(len(channels)):
         doubts.append(
@@ -95,6 +96,7 @@ def search(
         snapshots,
         sample_rate,
         fit,
+        crowded,
         tuple(filter(None, doubts)),
         (occupied, torch.stack([scan.noise * scan.capon(cut) for scan in scans])),
     )
@@ -109,6 +111,8 @@ def look_warning(found: Directions, azimuth: float, elevation: float) -> str | N
         return torch.stack([matches(found.view.unit(_way(source)), look).max() for source in found])
 
     message = f"nothing was found near azimuth {azimuth:g}°"
+    if found.crowded:  # The list cannot be relied on, which has been said.
+        return None
     if not found:
         return f"{message}, or anywhere else: no signal stands out of the noise"
     if closeness(azimuth).max() > NEAR:

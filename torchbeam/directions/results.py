@@ -55,13 +55,15 @@ class Directions(Sequence[Direction]):
     A constant offset comes last, however strong.
 
     Attributes:
+        view: The array, and the directions that it sees.
         azimuths: The degrees that were scanned, shape (azimuths,).
         spectra: Linear spatial spectra of the whole recording over ``azimuths``, by name.
         elevation: The elevation of those spectra: for an array with height, the strongest source's.
         snapshots: How many were searched.
         sample_rate: In hertz, or None if it is not known.
         fit: The share of the sources' power that the array's steering vectors explain, from 0 to 1. A
-            calibrated array reaches 0.99. NaN without a source.
+            calibrated array reaches 0.99. NaN without a source, and for a search across the band.
+        crowded: Whether there may be as many sources as sensors, or more, so that the list is unreliable.
         warnings: The reasons to doubt the list, as they were warned of.
     """
 
@@ -73,6 +75,7 @@ class Directions(Sequence[Direction]):
     snapshots: int
     sample_rate: float | None = None
     fit: float = math.nan
+    crowded: bool = False
     warnings: tuple[str, ...] = ()
     # Which states occur in each part of the recording (parts, states), and their spectra (states, azimuths).
     _history: tuple[Tensor, Tensor] | None = None
@@ -93,7 +96,8 @@ class Directions(Sequence[Direction]):
         return len(self._sources)
 
     def __repr__(self) -> str:
-        return "\n".join(map(self._line, self)) or "no source that stands out of the noise"
+        nothing = "none that can be told apart" if self.crowded else "no source that stands out of the noise"
+        return "\n".join(map(self._line, self)) or nothing
 
     def history(self) -> Tensor | None:
         """Capon's spectrum in equal parts of the recording, (parts, azimuths), at its highest in each."""

@@ -1,12 +1,13 @@
 """Raw interleaved IQ that arrives through a pipe, as a source."""
 
 import warnings
+from collections import deque
 from io import BufferedIOBase
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import is_finite
 from ..recordings.raw import decode, snapshot_bytes
 from .sources import ENDLESS
 
@@ -28,8 +29,8 @@ class Pipe:
         self.description = f"a stream of raw {datatype}"
         self._file, self._datatype, self._offset = file, datatype, offset
         self._size = snapshot_bytes(datatype, channels)
-        self._buffer, self._first = bytearray(), 0  # The buffer begins with snapshot _first.
-        self._stopping = False
+        self._pieces: deque[tuple[int, np.ndarray]] = deque()  # Each with the number of its first snapshot.
+        self._received, self._spare, self._stopping = 0, b"", False
 
     def stop(self) -> None:
         """End the stream with what has arrived. A signal handler may call this."""
@@ -37,39 +38,49 @@ class Pipe:
 
     def read(self, start: int = 0, stop: int | None = None) -> Tensor:
         start, stop, _ = slice(start, stop).indices(self.snapshots)
-        if start < self._first:
+        if self.snapshots == ENDLESS and self._received < max(stop, 1):
+            self._receive(max(stop, 1))
+        history = HISTORY_BYTES // self._size
+        if start < self._pieces[0][0]:
             raise ValueError(
-                f"a pipe keeps its last {HISTORY_BYTES // self._size:,} snapshots, and these settings look "
-                "further back; save the stream to a file first"
+                f"a pipe keeps its last {history:,} snapshots, and these settings look further back; "
+                "save the stream to a file first"
             )
-        while self.snapshots == ENDLESS and len(self._buffer) < (stop - self._first) * self._size:
-            self._receive()
-        begin, end = ((min(each, self.snapshots) - self._first) * self._size for each in (start, stop))
-        x = torch.from_numpy(
-            decode(bytes(self._buffer[begin:end]), self._datatype, self.sensors, self._offset)
-        )
-        if not is_finite(x):
-            snapshot, channel = (~x.isfinite()).nonzero()[0].tolist()
-            raise ValueError(
-                f"the stream holds NaN or Inf, first at snapshot {start + snapshot} of channel {channel}; "
-                "is its sample type right?"
-            )
-        spent = max(0, begin - HISTORY_BYTES) // self._size
-        del self._buffer[: spent * self._size]
-        self._first += spent
-        return x
+        parts = []
+        for first, piece in reversed(self._pieces):
+            parts.append(piece[max(start - first, 0) : max(stop - first, 0)])
+            if first <= start:
+                break
+        while len(self._pieces) > 1 and self._pieces[1][0] <= start - history:
+            self._pieces.popleft()
+        return torch.from_numpy(np.concatenate(parts[::-1]))
 
-    def _receive(self) -> None:
-        if data := b"" if self._stopping else self._file.read1(_READ_BYTES):
-            self._buffer += data
-            return
-        whole, spare = divmod(len(self._buffer), self._size)
-        self.snapshots = self._first + whole
+    def _receive(self, stop: int) -> None:
+        """Wait for the snapshots before ``stop``, or for the end, and decode all that has come by then."""
+        data = bytearray(self._spare)
+        while len(data) < (stop - self._received) * self._size:
+            if self._stopping or not (more := self._file.read1(_READ_BYTES)):
+                self._end(*divmod(len(data), self._size))
+                break
+            data += more
+        whole = len(data) - len(data) % self._size
+        x = decode(bytes(data[:whole]), self._datatype, self.sensors, self._offset)
+        if not np.isfinite(x.view(x.real.dtype)).all():
+            snapshot, channel = np.argwhere(~np.isfinite(x))[0]
+            raise ValueError(
+                f"the stream holds NaN or Inf, first at snapshot {self._received + snapshot} of channel "
+                f"{channel}; is its sample type right?"
+            )
+        self._pieces.append((self._received, x))
+        self._received, self._spare = self._received + len(x), bytes(data[whole:])
+
+    def _end(self, whole: int, spare: int) -> None:
+        self.snapshots = self._received + whole
         if not self.snapshots:
             raise ValueError("the stream ended before its first snapshot")
         if spare and not self._stopping:
             warnings.warn(
                 f"the stream ended {spare} bytes into a snapshot of {self._size}, which were dropped; if it "
                 "was not cut off, the channel count or the sample type is wrong",
-                stacklevel=2,
+                stacklevel=4,
             )

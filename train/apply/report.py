@@ -19,7 +19,8 @@ def announce(path: Path, what: str) -> None:
 
 
 def facts(source: Source, conjugated: bool) -> str:
-    sizes = [f"{source.sensors} sensors"] + [f"{source.snapshots:,} snapshots"] * (not is_endless(source))
+    length = f"{source.snapshots:,} snapshot{'s' * (source.snapshots > 1)}"
+    sizes = [f"{source.sensors} sensors"] + [length] * (not is_endless(source))
     rates = {"sample rate": source.sample_rate, "carrier": source.frequency}
     known = [f"{name} {value:,.12g} Hz" for name, value in rates.items() if value]
     return ", ".join(sizes + known + ["conjugated"] * conjugated)
