@@ -6,9 +6,12 @@ import time
 
 import numpy as np
 import torch
+from benchmarks.launches import launch_table
 from benchmarks.measure import Stopwatch
 from benchmarks.scaling import scaling_table
 from benchmarks.speed import speed_table
+
+TABLES = {"speed": speed_table, "scaling": scaling_table, "launches": launch_table}
 
 
 def main() -> None:
@@ -16,7 +19,7 @@ def main() -> None:
     parser.add_argument("--device", default="cpu", help="cpu or cuda; NumPy rivals always use the CPU")
     parser.add_argument("--trials", type=int, default=1000, help="the slower lines use a share of these")
     parser.add_argument("--seconds", type=float, default=1.0, help="repeat each call for this long")
-    parser.add_argument("--only", choices=["speed", "scaling"], help="print just this table")
+    parser.add_argument("--only", choices=TABLES, help="print just this table")
     parser.add_argument(
         "--cpu-time", action="store_true", help="count CPU time, for one thread of a busy machine"
     )
@@ -31,7 +34,7 @@ def main() -> None:
     name = torch.cuda.get_device_name(device) if device.type == "cuda" else f"{platform.machine()} CPU"
     print(f"{name}, threads: {torch.get_num_threads()}, torch {torch.__version__}, NumPy {np.__version__}")
     with torch.no_grad():
-        for title, table in {"speed": speed_table, "scaling": scaling_table}.items():
+        for title, table in TABLES.items():
             if options.only in (None, title):
                 print()
                 for row in table(options.trials, watch):

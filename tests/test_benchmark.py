@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import torchbeam as tb
-from tests.support import noise
+from tests.support import assert_same, noise, small_trials
 
 
 @pytest.fixture
@@ -50,3 +50,11 @@ def test_memory_of_block_ccm_avf_is_at_most_linear(points, part, path):
         return part("measure").peak_bytes(call)
 
     assert max(peak(20, 100, 40), peak(2, 1000, 40), peak(2, 100, 400)) <= 10.5 * peak(2, 100, 40)
+
+
+@pytest.mark.parametrize(("name", "setting"), [("recursive_ccm_avf", 3), ("ccm_rls", 5.0), ("ccm_sg", 0.1)])
+def test_a_batched_rival_equals_its_loop(part, name, setting):
+    trials = small_trials()
+    x, a = trials.x.numpy(), trials.a.numpy()
+    expected = [getattr(part("rivals"), name)(*trial, setting) for trial in zip(x, a, strict=True)]
+    assert_same(getattr(part("batched_rivals"), name)(x, a, setting), expected)

@@ -1,6 +1,7 @@
 """Each piece of work beside its rival, at 500 snapshots and 40 sensors in complex64."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import torch
 import torchbeam as tb
 from torchbeam.kernels.dispatch import tabulate
 
-from . import rivals
+from . import batched_rivals, rivals
 from .measure import Call, Stopwatch, milliseconds, on_path, paths
 
 SNAPSHOTS, SENSORS = 500, 40
@@ -20,28 +21,27 @@ _QUANTILE, _TOLERANCE = 0.99, 1e-3
 
 
 class Line(NamedTuple):
-    """``targets`` holds the least speed-up, if any, for each path to time. Path "default" is not forced."""
+    """``ours`` on each of ``paths``, against the fastest of ``rivals``. Path "default" is not forced."""
 
     work: str
     trials: int
     ours: Call
-    rival_name: str
-    rival: Call
-    targets: dict[str, float | None]
+    rivals: dict[str, Call]
+    paths: tuple[str, ...] = ("fused", "torch")
     same_result: bool = True
 
 
 def speed_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
-    """The rows of a Markdown table. Stops if a result differs from its rival's."""
-    header = ["work", "trials", "ms", "rival", "rival's ms", "speed-up", "target", "difference"]
+    """The rows of a Markdown table. Stops if a result differs from a rival's."""
+    header = ["work", "trials", "ms", "rival", "rival's ms", "speed-up", "difference"]
     yield header
     yield ["---" if column in ("work", "rival") else "--:" for column in header]
     for line in _lines(trials, watch.device):
-        name = line.rival_name
-        for path, target in line.targets.items():
+        name = _fastest(line.rivals, replace(watch, seconds=0))
+        for path in line.paths:
             if path not in ("default", *paths(watch.device)):
                 continue
-            rival = on_path(path if name.endswith("same path") else "default", line.rival)
+            rival = on_path(path if name.endswith("same path") else "default", line.rivals[name])
             (seconds, found), (rival_seconds, expected) = watch(on_path(path, line.ours), rival)
             gain = rival_seconds / seconds
             yield [
@@ -51,9 +51,12 @@ def speed_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
                 name,
                 milliseconds(rival_seconds),
                 f"{gain:.{1 if gain >= 3 else 2}f}×",
-                f"{target:.2g}×{'' if gain >= target else ', missed'}" if target else "",
                 f"{difference(line.work, found, expected):.0e}" if line.same_result else "",
             ]
+
+
+def _fastest(calls: dict[str, Call], watch: Stopwatch) -> str:
+    return next(iter(calls)) if len(calls) == 1 else min(calls, key=lambda name: watch(calls[name])[0][0])
 
 
 def difference(work: str, found: torch.Tensor, expected: Any) -> float:
@@ -82,31 +85,25 @@ def _lines(trials: int, device: torch.device) -> Iterator[Line]:
         ("block CCM-AVF", fixed, loop(rivals.block_ccm_avf, trials, fixed.iterations)),
         ("unfolded CCM-AVF", unfolded, loop(rivals.unfolded_ccm_avf, trials, mu0, layers.tolist())),
     ]:
-        targets = {"fused": 3.5, "torch": 1.0 if model is fixed else None}
-        yield Line(work, trials, partial(model, x, a), "matrix-free NumPy loop", rival, targets)
-    read = torch.view_as_real(x).sum
-    yield Line(
-        "block CCM-AVF",
-        trials,
-        partial(fixed, x, a),
-        "reading the data once",
-        read,
-        {paths(device)[0]: None},
-        False,
-    )
+        yield Line(work, trials, partial(model, x, a), {"matrix-free NumPy loop": rival})
+    read = {"reading the data once": torch.view_as_real(x).sum}
+    yield Line("block CCM-AVF", trials, partial(fixed, x, a), read, (paths(device)[0],), False)
 
     recursive, rls, sg = tb.CCMAVF(statistics="recursive"), tb.RLS("ccm"), tb.SG("ccm")
-    for work, online, rival in [
-        ("recursive CCM-AVF", recursive, loop(rivals.recursive_ccm_avf, few, recursive.iterations)),
-        ("CCM-RLS", rls, loop(rivals.ccm_rls, few, rls.loading)),
-        ("CCM-SG", sg, loop(rivals.ccm_sg, few, sg.step)),
+    batch = x[:few].cpu().numpy(), a[:few].cpu().numpy()
+    for work, online, name, setting in [
+        ("recursive CCM-AVF", recursive, "recursive_ccm_avf", recursive.iterations),
+        ("CCM-RLS", rls, "ccm_rls", rls.loading),
+        ("CCM-SG", sg, "ccm_sg", sg.step),
     ]:
-        yield Line(
-            work, few, partial(online, x[:few], a[:few]), "NumPy loop", rival, {"fused": 10, "torch": None}
-        )
+        both = {
+            "NumPy loop": loop(getattr(rivals, name), few, setting),
+            "NumPy, batched": partial(getattr(batched_rivals, name), *batch, setting),
+        }
+        yield Line(work, few, partial(online, x[:few], a[:few]), both)
 
     yield Line(
-        "SMI", trials, partial(tb.SMI(), x, a), "phased-array-modeling", loop(_smi, trials), {"default": 2.5}
+        "SMI", trials, partial(tb.SMI(), x, a), {"phased-array-modeling": loop(_smi, trials)}, ("default",)
     )
 
     counts = range(10, SNAPSHOTS + 1, 10)
@@ -114,24 +111,24 @@ def _lines(trials: int, device: torch.device) -> Iterator[Line]:
         "50-point learning curve",
         few,
         partial(fixed.trajectory, x[:few], a[:few], counts),
-        "50 calls on the same path",
-        lambda: torch.stack([fixed(x[:few, :count], a[:few]) for count in counts], 1),
-        {"fused": 1, "torch": 2},
+        {"50 calls on the same path": lambda: torch.stack([fixed(x[:few, :n], a[:few]) for n in counts], 1)},
     )
 
     draw = partial(scene.draw, trials, SNAPSHOTS, device=device)
     noise = partial(torch.randn, x.shape, dtype=x.dtype, device=device)
-    yield Line("scene synthesis", trials, draw, "`torch.randn`", noise, {"default": 1 / 1.5}, False)
+    yield Line("scene synthesis", trials, draw, {"`torch.randn`": noise}, ("default",), False)
 
-    neural = partial(tb.pretrained("neural-ccm-avf").to(device), x, a)
+    neural = tb.pretrained("neural-ccm-avf").to(device)
+    floor = {"covariance and `eigh`": lambda: torch.linalg.eigh(x.mH @ x)}
+    yield Line("neural CCM-AVF", trials, partial(neural, x, a), floor, same_result=False)
+    block = tb.Scene(array=tb.ULA(5), interferers=2, interferer_offset=(25, 70)).draw(1, 4096, device=device)
+    once = partial(neural, block.x, block.a)
     yield Line(
-        "neural CCM-AVF",
-        trials,
-        neural,
-        "covariance and `eigh`",
-        lambda: torch.linalg.eigh(x.mH @ x),
-        {"default": 0.5},
-        False,
+        "neural CCM-AVF, one 4,096 × 5 block",
+        1,
+        once,
+        {"its torch path": on_path("torch", once)},
+        ("default",),
     )
 
 
