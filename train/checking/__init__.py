@@ -1,0 +1,1 @@
+"""``torchbeam check``: a device against the CPU."""
