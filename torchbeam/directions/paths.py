@@ -37,9 +37,9 @@ def link(states: list[State], peaks: list[list[Peak]]) -> list[Path]:
             vectors = torch.stack([peak.vector for peak in found])
             alike = torch.stack([_claim(path, vectors) for path in paths], 1)
             while alike.max() > 0:
-                peak, path = divmod(int(alike.argmax()), len(paths))
-                owners[peak] = path
-                alike[peak], alike[:, path] = 0, 0
+                row, column = divmod(int(alike.argmax()), len(paths))
+                owners[row] = column
+                alike[row], alike[:, column] = 0, 0
         for index, peak in enumerate(found):
             sighting = Sighting(state, peak, peak.power == max(each.power for each in found))
             if index in owners:

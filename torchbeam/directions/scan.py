@@ -43,7 +43,8 @@ class Scan:
         powers = matrix.diagonal().real
         self._live = (powers > _FLOOR * powers.max()).nonzero()[:, 0]  # A channel may be dead for a while.
         self._matrix = matrix[self._live][:, self._live]
-        self.noise_levels, self._gains = torch.ones_like(powers), None
+        self.noise_levels = torch.ones_like(powers)
+        self._gains: Tensor | None = None
         self._decompose(torch.ones_like(powers[self._live]))
         if snapshots > 4 * len(self._live) + 64 and view.is_even:
             self._even_out()

@@ -58,7 +58,7 @@ def find_directions(
     Returns:
         A sequence of :class:`Direction`, empty if nothing stands out of the noise.
     """
-    source = _source(x, sample_rate, frequency, speed, real=wideband)
+    source = _source(x, sample_rate, frequency, speed)
     check_number("elevation", elevation, minimum=-90, maximum=90)
     capture = prepare(
         source,
@@ -118,9 +118,9 @@ def extract(
         The output ``y``, with the source's presence, track and estimated SINR.
     """
     wideband = has_taps(method) or taps is not None or wideband
-    source = _source(x, sample_rate, frequency, speed, real=wideband)
+    source = _source(x, sample_rate, frequency, speed)
     if isinstance(azimuth, Direction):
-        azimuth, elevation = azimuth.azimuth, azimuth.elevation
+        elevation, azimuth = azimuth.elevation, azimuth.azimuth
     check_number("elevation", elevation, minimum=-90, maximum=90)
     if block is not None:
         check_integer("block", block, minimum=16)
@@ -161,13 +161,18 @@ def _source(
     sample_rate: float | None,
     frequency: float | None,
     speed: float | None,
-    real: bool,
 ) -> Source:
     for name, value in {"sample_rate": sample_rate, "frequency": frequency, "speed": speed}.items():
         if value is not None:
             check_number(name, value, above=0)
-    source = as_source(x, real or speed is not None)
-    if speed is not None and (frequency is not None or source.read(0, 1).is_complex()):
+    source = as_source(x, real=True)
+    is_complex = source.read(0, 1).is_complex()
+    if not is_complex and speed is None:
+        raise TypeError(
+            "x is real-valued; join I and Q into complex samples, or for a real signal such as sound pass "
+            "sample_rate=, speed= and the array in metres"
+        )
+    if speed is not None and (frequency is not None or is_complex):
         raise ValueError(
             "speed is for real samples and an array in metres; otherwise give the array in wavelengths"
         )

@@ -71,7 +71,7 @@ def plot_beam_pattern(
     view = View(array, check_number("elevation", elevation, minimum=-90, maximum=90))
     gains = beam_pattern(w, array, view.azimuths, elevation)
     with drawing(ax) as axes:
-        axes.plot(view.azimuths.numpy(), gains.numpy().T, **{"linewidth": 1.2} | line)
+        axes.plot(view.azimuths.numpy(), gains.numpy().T, **line)
         top = max(float(np.max(each.get_ydata())) for each in axes.lines)
         axes.set_ylim(top - 65, top + 5)
         _against_azimuth(axes, "Beam pattern", "gain (dB)", view, elevation)
@@ -102,7 +102,13 @@ def plot_constellation(
     unit = (normalise(y)[0] * len(y) ** 0.5).numpy()
     reach = max(2.5, float(np.percentile(abs(unit), 99.5)))
     with drawing(ax) as axes:
-        dots = {"linestyle": "", "marker": ".", "markersize": 2.5, "alpha": 0.5, "rasterized": True}
+        dots: dict[str, Any] = {
+            "linestyle": "",
+            "marker": ".",
+            "markersize": 2.5,
+            "alpha": 0.5,
+            "rasterized": True,
+        }
         axes.plot(unit.real, unit.imag, **dots | line)
         axes.set(xlabel="I, at unit power", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
         axes.grid(True)
@@ -165,7 +171,12 @@ def draw_presence(outcome: Outcome, ax: "Axes") -> "Axes":
     track, rate = outcome.track, outcome.sample_rate or 1
     edges = np.append(track.start, track.stop[-1]) / rate
     with drawing(ax) as axes:
-        shade = {"fill": True, "color": "C3", "alpha": 0.15, "transform": axes.get_xaxis_transform()}
+        shade: dict[str, Any] = {
+            "fill": True,
+            "color": "C3",
+            "alpha": 0.15,
+            "transform": axes.get_xaxis_transform(),
+        }
         axes.stairs(track.presence, edges, label="presence, 0 to 100%", **shade)
         axes.plot((edges[1:] + edges[:-1]) / 2, track.sinr_db, ".", color="C3", markersize=4, label="SINR")
         known = track.sinr_db[np.isfinite(track.sinr_db)]

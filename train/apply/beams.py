@@ -46,7 +46,7 @@ class Beams:
             check_integer("--taps", self.taps)
         choose_device(self.device)
 
-    def looks(self, array: Array | Tensor, found: Directions | None) -> list[Direction] | list[Tensor]:
+    def looks(self, array: Array | Tensor, found: Directions | None) -> list[Direction | Tensor]:
         """Where to point a beam: directions of the array, or steering vectors."""
         if not isinstance(array, Array):
             if len(array) > 1 and not self.all:

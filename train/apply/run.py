@@ -44,7 +44,7 @@ def run(options: Namespace, stdout: TextIO) -> None:
             source = Labelled(source, None, geometry.speed)  # At this frequency a wavelength is one metre.
 
         presumed, description = geometry.build(
-            source.sensors, source.frequency, recording and recording.positions, is_real
+            source.sensors, source.frequency, recording.positions if recording else None, is_real
         )
         report.say("array", description)
         array = presumed if isinstance(presumed, Array) else None
