@@ -11,7 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchbeam as tb
 
-_FREE = {"_unsafe_view", "lift_fresh", "scalar_tensor", "empty", "new_empty", "promote_types"}
+_FREE = {"_unsafe_view", "lift_fresh", "promote_types"}
 # The host must learn a value, or a shape that depends on values.
 _READS = {"_local_scalar_dense", "equal", "nonzero", "masked_select", "_unique2", "_linalg_check_errors"}
 _SOLVERS = {"_linalg_eigh", "_linalg_svd", "linalg_eig"}  # torch waits for these by itself, to check them.

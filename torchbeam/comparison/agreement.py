@@ -54,7 +54,7 @@ class Agreement(NamedTuple):
 def check_device(
     device: str = "cuda", trials: int = 512, methods: Iterable[str] | None = None
 ) -> Iterator[Agreement]:
-    """Run ``methods``, by default all. Narrowband ones get 100 snapshots of ``uncalibrated``, on 40 sensors."""
+    """Run ``methods``, by default all. Narrowband ones get 100 snapshots of ``uncalibrated``."""
     target, trials = choose_device(device), check_integer("trials", trials)
     names = [catalogue.check_name("method", name) for name in methods or catalogue.names()]
     return _agreements(names, trials, target)

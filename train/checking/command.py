@@ -33,9 +33,8 @@ def main() -> None:
     try:
         results = check_device(options.device, options.trials, options.methods)
     except ValueError as error:
-        sys.exit(
-            f"torchbeam check: {str(error).replace('device=', '--device ').removesuffix(' or fewer processes')}"
-        )
+        cause = str(error).replace("device=", "--device ").removesuffix(" or fewer processes")
+        sys.exit(f"torchbeam check: {cause}")
     say(f"torchbeam {tb.__version__} on {describe_machine(options.device)}")
     say("Errors are in dB of SINR against double precision, and nine trials in ten stay within them.")
     print(f"\n| {' | '.join(_HEADER)} |\n| --- |{' --: |' * 5} --- |")

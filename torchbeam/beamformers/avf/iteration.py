@@ -47,19 +47,18 @@ def auxiliary_vector_filter(
     (13), so that μ is a real step length and nothing overflows.
     """
     w = w0 = look.w0  # (6)
-    eps = torch.finfo(look.length.dtype).eps
-    least_slope, least_curvature = EXIT_TOLERANCE * eps * look.gain * look.length, eps * look.gain
+    rounding, tolerance = torch.finfo(look.gain.dtype).eps * look.gain, EXIT_TOLERANCE * look.length
     mu, move, weights = None, None, []
     for layer in layers:
         p_y, size = statistics.residual(w, layer.modulus)  # (17)
         ridge = None if layer.ridge is None else layer.ridge * statistics.ridge_unit()
         g = look.project(p_y if ridge is None else p_y - ridge * (w - w0))  # (13)
         g = look.project(g)  # Once more, against rounding
-        slope = norm(g)
-        done = slope <= least_slope * size  # "if g = 0 then EXIT", for each trial
+        slope, least = norm(g), rounding * size
+        done = slope <= tolerance * least  # "if g = 0 then EXIT", for each trial
         g = g / slope.masked_fill(done, torch.inf)
         curvature = statistics.curvature(g) if ridge is None else statistics.curvature(g) + ridge
-        last, mu = mu, slope / nonzero(curvature.maximum(least_curvature * size))  # (15)
+        last, mu = mu, slope / nonzero(curvature.maximum(least))  # (15)
         if layer.step is not None:
             mu = layer.step * mu
         if layer.carry is not None:
