@@ -3,13 +3,15 @@
 import argparse
 import importlib
 import sys
-from importlib.metadata import version
+
+from torchbeam import __version__
 
 COMMANDS = {
     "evaluate": (".evaluation.command", "compare beamformers on simulated scenes (Hydra overrides)"),
     "tune": (".tuning.command", "search for the baselines' best settings (Hydra overrides)"),
     "train": (".training.command", "train an unfolded or neural beamformer (Hydra overrides)"),
     "apply": (".apply.command", "beamform a recording (ordinary flags)"),
+    "check": (".checking.command", "check a GPU against the CPU, and time every method"),
 }
 
 EXAMPLES = """examples:
@@ -28,7 +30,7 @@ def main() -> None:
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=version("torchbeam"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (_, summary) in COMMANDS.items():
         commands.add_parser(name, help=summary)
