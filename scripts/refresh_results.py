@@ -1,6 +1,7 @@
 """Rerun the evaluations behind docs/results.md and docs/paper.md, and replace their tables and pictures.
 
 Only the text between ``<!-- begin NAME -->`` and ``<!-- end NAME -->`` changes. Read the prose against it.
+The page ``results`` also writes docs/results.csv.
 """
 
 import argparse
@@ -9,18 +10,26 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
-from torchbeam.comparison.panels import by_sweep
-from torchbeam.comparison.results import interval, read_csv
-from torchbeam.comparison.tables import markdown_tables
+from torchbeam.comparison.points import LEAST_SQUARES, OPTIMUM, ORACLES, REFERENCES
+from torchbeam.comparison.results import Result, interval, read_csv, write_csv
 
 DOCS = Path(__file__).parents[1] / "docs"
-RIVALS = "methods=[smi,robust-capon,reconstruction,ccm-avf-tuned,neural-ccm-avf]"
+BLIND, WITH_ARRAY = "hybrid-ccm-avf", "hybrid-ccm-avf-array"
+LEARNED = (BLIND, WITH_ARRAY, "neural-ccm-avf", "unfolded-ccm-avf", "unfolded-ccm-avf-8")
+NEED_ARRAY = ("reconstruction", "lcmv", "self-calibration")
+FEW = (
+    "scenes=[paper,uncalibrated,multipath]",
+    f"methods=[smi,reconstruction,self-calibration,ccm-avf-tuned,neural-ccm-avf,{BLIND},{WITH_ARRAY}]",
+    "snapshots=[5,10,20]",
+)
+MARGIN_DB = 0.3  # A model that is further than this behind a rival is listed as losing.
 
 # A column's title, then its scene, sweep and swept value.
 Columns = dict[str, tuple[str, str, float]]
@@ -35,7 +44,8 @@ class Run:
         if status := subprocess.call([program, "evaluate", *overrides, f"output='{folder}'"]):
             raise SystemExit(status)
         self.folder, self.results = folder, read_csv(folder / "results.csv")
-        self.command = f"```sh\n{shlex.join(['torchbeam', 'evaluate', *overrides])}\n```\n\n"
+        self.line = shlex.join(["torchbeam", "evaluate", *overrides])
+        self.command = f"```sh\n{self.line}\n```\n\n"
         self.scenes = list(dict.fromkeys(row.scene for row in self.results))
         self.methods = list(dict.fromkeys(row.method for row in self.results))
         points = [(row.method, row.scene, row.sweep, row.value) for row in self.results]
@@ -43,15 +53,29 @@ class Run:
 
     def table(self, columns: Columns, rows: Iterable[str] = ()) -> str:
         """Means and 95% intervals. A row is a method, or a paired difference ``first − second``."""
-        lines = [["", *columns], ["---", *["---:"] * len(columns)]]
-        for row in rows or self.methods:
+        lines = []
+        for row in rows or [method for method in self.methods if method != LEAST_SQUARES]:
             first, _, second = row.partition(" − ")
             cells = []
             for point in columns.values():
                 values = self.sinr[first, *point] - (self.sinr[second, *point] if second else 0)
                 cells.append(f"{values.mean():{'+' if second else ''}z.2f} ±{interval(values):.2f}")
             lines.append([row, *cells])
-        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        return markdown(["", *columns], lines)
+
+    def losses(self, result: Result) -> np.ndarray:
+        """Each trial's loss against the optimum."""
+        point = result.scene, result.sweep, result.value
+        return self.sinr[OPTIMUM, *point] - self.sinr[result.method, *point]
+
+    def contests(self, model: str) -> list[tuple[Result, Result]]:
+        """Each result of ``model`` with the best classical one that was told no more about the array."""
+        barred = (*ORACLES, *LEARNED, *(() if model == WITH_ARRAY else NEED_ARRAY))
+        best: dict[tuple[str, int], Result] = {}
+        for row in sorted(self.results, key=lambda row: (row.failures, row.loss_db)):
+            if row.method not in barred:
+                best.setdefault((row.scene, row.snapshots), row)
+        return [(row, best[row.scene, row.snapshots]) for row in self.results if row.method == model]
 
     def counts(self, counts: Sequence[int]) -> Columns:
         return {f"{scene}, {n}": (scene, "snapshots", n) for scene in self.scenes for n in counts}
@@ -62,21 +86,55 @@ class Run:
         small.save(DOCS / "images" / f"{name}.png", optimize=True)
 
 
+def markdown(titles: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[int] = (0,)) -> str:
+    """A table whose columns are aligned right, but for those of ``words``."""
+    rule = ["---" if column in words else "---:" for column in range(len(titles))]
+    return "".join(f"| {' | '.join(line)} |\n" for line in [titles, rule, *rows])
+
+
 def results(folder: Path) -> Blocks:
-    run = Run(folder / "leaderboard", "experiment=leaderboard")
-    run.picture("loss", "leaderboard")
-    yield "leaderboard", markdown_tables(by_sweep(run.results)["snapshots"])
+    board, few = Run(folder / "leaderboard", "experiment=leaderboard"), Run(folder / "few", *FEW)
+    board.picture("loss", "leaderboard")
+    # Times are left out: they alone differ from run to run.
+    write_csv(DOCS / "results.csv", [replace(row, ms_per_trial=None) for row in board.results + few.results])
+    yield "standings", standings(board)
+    yield "behind", behind(board, few)
+    yield "commands", f"```sh\n{board.line}\n{few.line}\n```\n"
 
-    kinds = [(scene, signal) for scene in ("jammed", "high-snr") for signal in ("qpsk", "16qam", "gaussian")]
-    scenes = ",".join(f"{{name:{scene},modulation:{signal}}}" for scene, signal in kinds)
-    run = Run(folder / "signals", f"scenes=[{scenes}]", RIVALS, "snapshots=100")
-    columns = {
-        ", ".join(kind): (scene, "snapshots", 100.0) for kind, scene in zip(kinds, run.scenes, strict=True)
-    }
-    yield "signals", run.command + run.table(columns)
 
-    run = Run(folder / "few", "scenes=[paper,uncalibrated]", RIVALS, "snapshots=[5,10,20]")
-    yield "few", run.command + run.table(run.counts([5, 10, 20]))
+def standings(run: Run) -> str:
+    """A row to a scene, once without the array and once with it. The tail is that of the middle count."""
+    counts, rows = sorted({row.snapshots for row in run.results}), []
+    titles = ["scene", *map(str, counts), "best rival", "worst 5%", "wrong source"]
+    for model in BLIND, WITH_ARRAY:
+        rows.append([f"**{model}**", *[""] * (len(titles) - 1)])
+        for scene in run.scenes:
+            pairs = [pair for pair in run.contests(model) if pair[0].scene == scene]
+            rivals = list(dict.fromkeys(rival.method for _, rival in pairs))
+            rivals = rivals if len(rivals) == 1 else [rival.method for _, rival in pairs]
+            tails = (f"{np.nanpercentile(run.losses(row), 95):.1f}" for row in pairs[len(pairs) // 2])
+            wrong = (f"{row.wrong_source_rate:.1%}" for row in pairs[0])
+            means = (" / ".join(f"{row.loss_db:.2f}" for row in pair) for pair in pairs)
+            rows.append([scene, *means, ", ".join(rivals), " / ".join(tails), " / ".join(wrong)])
+    return markdown(titles, rows, words=(0, len(counts) + 1))
+
+
+def behind(*runs: Run) -> str:
+    """Where a rival leads by more than the margin, paired by trial."""
+    rows = []
+    for model in BLIND, WITH_ARRAY:
+        for run in runs:
+            for ours, rival in run.contests(model):
+                gaps = run.losses(ours) - run.losses(rival)
+                if ours.failures or gaps.mean() > MARGIN_DB:
+                    gap = (
+                        f"{ours.failures} failed"
+                        if ours.failures
+                        else f"{gaps.mean():.2f} ±{interval(gaps):.2f}"
+                    )
+                    rows.append([model, ours.scene, str(ours.snapshots), rival.method, gap])
+    titles = ["model", "scene", "snapshots", "rival", "its lead in dB"]
+    return markdown(titles, rows, words=(0, 1, 3)) if rows else "None.\n"
 
 
 def paper(folder: Path) -> Blocks:
@@ -98,12 +156,9 @@ def paper(folder: Path) -> Blocks:
     yield "robustness", run.command + run.table(errors)
 
     run = Run(folder / "iterations", "experiment=paper-iterations")
-    lines = ["| scene | " + " | ".join(run.methods[2:]) + " |", "| --- | ---: | ---: |"]
-    for scene in run.scenes:
-        lines.append(
-            f"| {scene} | {' | '.join(_best_depth(run, method, scene) for method in run.methods[2:])} |"
-        )
-    yield "iterations", run.command + "\n".join(lines) + "\n"
+    methods = [method for method in run.methods if method not in REFERENCES]
+    rows = [[scene, *(_best_depth(run, method, scene) for method in methods)] for scene in run.scenes]
+    yield "iterations", run.command + markdown(["scene", *methods], rows)
 
 
 def _best_depth(run: Run, method: str, scene: str) -> str:
