@@ -28,3 +28,5 @@ methods:
   - unfolded-ccm-avf
   - unfolded-ccm-avf-8
   - neural-ccm-avf
+  - hybrid-ccm-avf
+  - hybrid-ccm-avf-array
