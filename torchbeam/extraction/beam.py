@@ -102,9 +102,13 @@ class Beam:
         if estimate is None:
             self.gains = None
             return
-        # With only one eigenvalue left for the noise, a source that is mostly in it has none to go by.
-        floor = block.noise * min(1, estimate.dispersion / 2) if estimate.noise > 0.5 else block.noise
-        floor = block.noise if estimate.noise <= 0.5 or not block.crowded else max(floor, 1e-6 * block.noise)
+        floor = block.noise
+        if block.saturated:  # No eigenvalue shows the noise, but a constant modulus scatters by twice it.
+            floor = min(floor, max(estimate.dispersion, 1e-6) / 2 / norm2(estimate.weights))
+        elif (
+            block.crowded and estimate.noise > 0.5
+        ):  # The source is in the last one, and only pauses show it.
+            floor *= max(min(1, float(np.quantile(estimate.envelope.cells, 0.1))), 1e-6)
         excess = np.maximum(block.values - floor, 0)
         own = estimate.v / block.roots
         source = excess * own / math.sqrt(max(float(np.vdot(own, excess * own).real), 1e-300))

@@ -30,6 +30,11 @@ def norm2(v: np.ndarray) -> float:
     return float(np.vdot(v, v).real)
 
 
+def likeness(u: np.ndarray, v: np.ndarray) -> float:
+    """The squared correlation of two vectors."""
+    return float(abs(np.vdot(u, v))) ** 2 / (norm2(u) * norm2(v) or 1.0)
+
+
 class Block:
     """Snapshots ``x`` in the eigenvectors of their covariance R.
 
@@ -42,6 +47,7 @@ class Block:
         sources: How many eigenvalues stand out of the noise. At least one never does.
         noise: The mean of the others.
         crowded: Whether only one is left for the noise, so that it may be a source's too.
+        saturated: Whether even the weakest is a modulated signal's, so that none shows the noise.
     """
 
     def __init__(self, x: np.ndarray, matrix: np.ndarray) -> None:
@@ -51,9 +57,14 @@ class Block:
         self.values = np.maximum(values[::-1], 2 * float(np.finfo(x.dtype).eps) * values[-1])
         self.vectors = np.ascontiguousarray(vectors[:, ::-1])
         self.sources, self.noise = _split(self.values.tolist(), self.snapshots)
-        self.crowded = self.sources == self.sensors - 1
         self.roots = np.sqrt(self.values)
         self.whitener = self.vectors / self.roots
+        self.crowded, self.saturated = self.sources == self.sensors - 1, self._is_saturated()
+
+    @property
+    def signals(self) -> int:
+        """How many eigenvectors may hold a signal."""
+        return self.sensors if self.crowded or self.saturated else self.sources
 
     def coordinates(self, response: np.ndarray) -> np.ndarray:
         """Uᴴ response."""
@@ -64,10 +75,9 @@ class Block:
         return self.x @ (self.whitener @ v).conj().astype(self.x.dtype)
 
     def capon(self, response: np.ndarray) -> np.ndarray:
-        """R⁻¹ response, with the noise's eigenvalues evened out."""
-        values = self.values.copy()
-        values[self.sources :] = self.noise
-        return self.vectors @ (self.coordinates(response) / values)
+        """R⁻¹ response, loaded only as far as the noise's eigenvalues scatter in a block of this length."""
+        loading = self.noise * min(1, 8 * self.sensors / self.snapshots)
+        return self.vectors @ (self.coordinates(response) / (self.values + loading))
 
     def explains(self, matrix: np.ndarray) -> bool:
         """Whether another block's covariance differs from this one's by no more than chance.
@@ -79,12 +89,23 @@ class Block:
         # In a short block, chance would hide a change that matters.
         return norm2(change) < min(2 * limit / self.snapshots, 0.25)
 
+    def _is_saturated(self) -> bool:
+        """Whether the weakest eigenvector's output has a steadier modulus than Gaussian noise can have."""
+        rest = self.values[self.sources :]
+        if self.snapshots < 8 * self.sensors or (len(rest) > 2 and rest[0] < 1.3 * rest[-1]):
+            return False
+        powers = power(self.x @ self.whitener[:, -1].conj().astype(self.x.dtype))
+        mean = float(powers.sum()) / self.snapshots  # It is 1 unless the eigenvalue is rounding.
+        kurtosis = float(powers @ powers) / self.snapshots / mean**2 - 2 if mean > 0.9 else 0
+        return kurtosis < -max(0.2, 2 * _DEVIATIONS / math.sqrt(self.snapshots))
+
 
 def _split(values: list[float], snapshots: int) -> tuple[int, float]:
     """The number of sources and the noise power, from descending eigenvalues.
 
     A source's eigenvalue lies beyond the edge of Marchenko and Pastur's law for those after it. Real channels
-    differ in their noise, so it must also be twice their mean, or further from them than they are apart.
+    differ in their noise, so it must also be twice their mean, or far from them for how close they are. And
+    one quiet channel must not make sources of all the others.
     """
     short, long = sorted((snapshots, len(values)))
     rest = values[short - 1]
@@ -92,8 +113,9 @@ def _split(values: list[float], snapshots: int) -> tuple[int, float]:
         p, n = short - k, long - k
         mean = rest / (p - 1)
         edge = (math.sqrt(p) + math.sqrt(n) + _MARGIN) ** 2 / n * (rest + values[k]) / p
-        apart = p > 3 and values[k] - values[k + 1] > values[k + 1] - values[short - 1]
-        if values[k] > edge and (values[k] > 2 * mean or apart):
+        apart = p > max(3, short / 2) and values[k] - values[k + 1] > 2 * (values[k + 1] - values[short - 1])
+        plateau = p <= 3 and k >= 2 and values[k - 2] < 2 * values[k] < 20 * mean
+        if values[k] > edge and (values[k] > 2 * mean or apart) and not plateau:
             return k + 1, mean * snapshots / long
         rest += values[k]
     return 0, rest / short * snapshots / long

@@ -179,9 +179,12 @@ class Extractor:
         whole = x @ beam.weights.conj().astype(x.dtype)
         y = self._fader.push(whole, last)
 
-        presence, (sinr_db, reference_db) = self._presence(whole, len(y))
-        self._meter.add(y, presence, sinr_db)
-        self._reference.add(x[: len(y)] @ beam.reference.conj().astype(x.dtype), presence, reference_db)
+        presence, on, (sinr_db, reference_db) = self._presence(whole, len(y))
+        self._meter.add(y, presence, sinr_db, on)
+        if presence or not self.found:
+            self._reference.add(
+                x[: len(y)] @ beam.reference.conj().astype(x.dtype), presence, reference_db, on
+            )
         weights = np.zeros(self._sensors, x.dtype)
         weights[self._channels or slice(None)] = beam.weights
         report = Report(start, start + len(y), presence, self.azimuth, sinr_db, weights)
@@ -195,20 +198,19 @@ class Extractor:
             self._on_block(report)
         return (y.view(real) / unit).view(y.dtype)
 
-    def _presence(self, y: np.ndarray, length: int) -> tuple[float, Sequence[float]]:
-        """The source's share of the first ``length`` samples of a block's output, and both SINRs in dB."""
+    def _presence(self, y: np.ndarray, length: int) -> tuple[float, np.ndarray | None, Sequence[float]]:
+        """Of the first ``length`` samples of a block's output: the source's share, which they are, the SINRs."""
         beam, estimate = self._beam, self._beam.tracker.estimate
-        if beam.gains is None or estimate is None:
-            return 0.0, (math.nan, math.nan)
-        presence = duty = 1.0
-        if estimate.bursty:
+        presence, duty, on = float(beam.gains is not None), 1.0, None
+        if presence and estimate and estimate.bursty:
             envelope = Envelope(y)
             active = envelope.active(beam.noise)
             part = active[: max(1, length // envelope.size)]
             presence, duty = np.count_nonzero(part) / len(part), np.count_nonzero(active) / len(active)
-        if not presence:
-            return 0.0, (math.nan, math.nan)
-        return presence, [10 * math.log10(max(gain / duty, 1e-30)) for gain in beam.gains]
+            on = part.repeat(envelope.size)[:length]
+        if not (presence and beam.gains):
+            return 0.0, None, (math.nan, math.nan)
+        return presence, on, [10 * math.log10(max(gain / duty, 1e-30)) for gain in beam.gains]
 
     def _miss(self) -> None:
         """Say, once, that the source was never found or has been absent for too long."""

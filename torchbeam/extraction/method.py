@@ -15,7 +15,7 @@ from ..beamformers.neural.model import NeuralCCMAVF
 from ..checks import check_finite
 from ..kernels.dispatch import fast_path
 
-METHOD = "neural-ccm-avf"
+METHOD = "hybrid-ccm-avf"
 
 
 class Method:

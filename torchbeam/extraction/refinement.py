@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .block import Block, Envelope, covariance, norm2, power
+from .block import Block, Envelope, covariance, likeness, norm2, power
 
 # A component is believed if its square exceeds its error's variance by this: three deviations.
 SIGNIFICANT = 9
 DRIFT = 1e-4  # The variance that each coordinate of a unit response may gain from one update to the next.
 _PSK, _QAM = 0.1, 0.5  # Dispersions below which an output is a clean signal of that kind.
+_SAME_RESPONSE = 0.85
 _CONVERGED = 0.01
 _MOST_STEPS = 3
 _LAGS = 8  # Snapshots, to either side, within which echoes are sought.
@@ -56,8 +57,7 @@ class Estimate:
 
     def moved(self, v: np.ndarray) -> "Estimate":
         """The estimate at ``v``, unless its output is mostly another signal."""
-        same = abs(np.vdot(self.v, v)) ** 2 > 0.5 * norm2(v)
-        return Estimate(self.block, v, self.doubt) if same else self
+        return Estimate(self.block, v, self.doubt) if likeness(self.v, v) > 0.5 else self
 
 
 def project(
@@ -90,8 +90,8 @@ def project(
         doubt[k] = (
             kept[k] * (error + DRIFT) * source / values[k] + min(1, values[k] / source) / block.snapshots
         )
-    if block.crowded:
-        doubt[-1] = error * source / values[-1]
+    for k in range(count, block.signals):
+        doubt[k] = error * source / values[k]
     return coordinates * np.array(kept), np.array(doubt)
 
 
@@ -103,7 +103,7 @@ def refine(estimate: Estimate) -> Estimate:
         before = estimate.v
         v = (_envelope_step if estimate.bursty else _kurtosis_step)(estimate)
         estimate = estimate if v is before else estimate.moved(v)
-        if abs(np.vdot(before, estimate.v)) ** 2 > 1 - _CONVERGED:
+        if likeness(before, estimate.v) > 1 - _CONVERGED:
             break
     return estimate
 
@@ -119,7 +119,7 @@ def _envelope_step(estimate: Estimate) -> np.ndarray:
     real = block.x.real.dtype
     cells = block.x[: len(envelope.cells) * envelope.size].view(real).reshape(len(envelope.cells), -1)
     weighted = cells * np.sqrt(envelope.weights(estimate.noise)).astype(real)[:, None]
-    count = block.sources + block.crowded
+    count = block.signals
     whitener = block.whitener[:, :count]
     matrix = (
         whitener.conj().T @ covariance(weighted.view(block.x.dtype).reshape(-1, block.sensors)) @ whitener
@@ -154,23 +154,28 @@ def _kurtosis_step(estimate: Estimate) -> np.ndarray:
     return v + gain * (moment - beta * v)
 
 
-def adopt(estimate: Estimate, weights: np.ndarray) -> Estimate:
+def adopt(estimate: Estimate, weights: np.ndarray, presumed: np.ndarray) -> Estimate:
     """The estimate with a beamformer's ``weights``, unless the block shows them to be worse.
 
-    Their part in the noise is dropped. A Gaussian signal that never pauses shows nothing, so there they are
-    taken as far as they lie within the estimate's doubt.
+    They must give the same source, or a modulated one whose response is like the coordinates ``presumed``.
+    Their part in the noise is dropped unless it helps. A Gaussian signal that never pauses shows nothing, so
+    there they are taken as far as they lie within the estimate's doubt.
     """
     block = estimate.block
-    v = block.coordinates(weights) * block.roots * (estimate.doubt > 0)
-    offered = estimate.moved(v)
-    if offered is estimate:
+    v = block.coordinates(weights) * block.roots
+    if not norm2(v * (estimate.doubt > 0)):
+        return estimate
+    whole, offered = (Estimate(block, each, estimate.doubt) for each in (v, v * (estimate.doubt > 0)))
+    # Fitting the noise's directions to this very block flatters the dispersion by about this much.
+    margin = 1 + 2 * block.sensors / block.snapshots
+    offered = whole if whole.modulated and margin * whole.dispersion < offered.dispersion else offered
+    vouched = offered.modulated and likeness(presumed, offered.response) > _SAME_RESPONSE
+    if not vouched and likeness(estimate.v, offered.v) < 0.5:
         return estimate
     if estimate.bursty:
         ours, theirs = (np.log(each.envelope.weights(each.noise)).sum() for each in (estimate, offered))
         return offered if theirs > ours else estimate
     if estimate.modulated or offered.modulated:
-        # Ours minimise the dispersion of this very block, which flatters them by about this much.
-        margin = 1 + 2 * block.sensors / block.snapshots
         return offered if offered.dispersion < margin * estimate.dispersion else estimate
     change = offered.v / np.vdot(estimate.v, offered.v) - estimate.v
     return estimate.moved(estimate.v + change * (power(change) < SIGNIFICANT * estimate.doubt))
@@ -181,13 +186,13 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
 
     Echoes that come a sample or more late fill several eigenvectors. A beamformer takes them for interferers
     and nulls them, and with them most of the transmitter's power. They are told from interferers by being
-    predictable from the output at nearby times. The result must still resemble the unit vector ``steering``.
+    predictable from the output at nearby times. The result must still resemble ``steering``.
 
     Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that gives a
     constant modulus, or a steadier one for less than 6 dB of SNR.
     """
     block, taps = estimate.block, 2 * _LAGS + 1
-    count = block.sources + block.crowded
+    count = block.signals
     if count < 2 or block.snapshots < 10 * taps:
         return None
     lagged = np.lib.stride_tricks.sliding_window_view(estimate.y.astype(complex), taps).copy()
@@ -202,8 +207,7 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
     combinations = np.linalg.eigh(echoes.conj().T @ (echoes / block.values[:count, None]))[1]
     v = np.zeros_like(estimate.v)
     v[:count] = echoes @ combinations[:, 0]
-    response = v * block.roots
-    if abs(np.vdot(block.coordinates(steering), response)) ** 2 < norm2(response) / 4:
+    if likeness(block.coordinates(steering), v * block.roots) < 0.25:
         return None
     gathered = Estimate(block, v, estimate.doubt)
     cheap = estimate.noise < 4 * gathered.noise

@@ -59,6 +59,7 @@ class Quality:
             from the source.
         reference_sinr_db: The same for delay-and-sum.
         dispersion: E|y|⁴ / (E|y|²)² − 1: 0 for a constant modulus, and 1 for noise but also for clean OFDM.
+            Pauses are left out, unless the source was never on.
         reference_dispersion: The same for delay-and-sum.
     """
 
@@ -100,17 +101,22 @@ def _merge(first: list[float], second: list[float]) -> list[float]:
 
 
 class Meter:
-    """The mean SINR and the modulus dispersion of a signal that arrives in pieces."""
+    """The mean SINR and the modulus dispersion of an output that arrives in pieces, while the source is on."""
 
     def __init__(self) -> None:
-        self.count, self.on = 0, 0.0
+        self.count, self._judged, self.on = 0, 0, 0.0
         self._second = self._fourth = self._decibels = 0.0
 
-    def add(self, y: np.ndarray, presence: float, sinr_db: float) -> None:
-        powers = power(y).astype(float)
+    def add(self, y: np.ndarray, presence: float, sinr_db: float, on: np.ndarray | None) -> None:
+        """Take the next samples. If the source pauses in them, ``on`` says in which it does not."""
         self.count += len(y)
-        self._second += float(powers.sum())
-        self._fourth += float(powers @ powers)
+        if presence and not self.on:
+            self._judged, self._second, self._fourth = 0, 0.0, 0.0
+        if presence or not self.on:
+            powers = power(y if on is None else y[: len(on)][on]).astype(float)
+            self._judged += len(powers)
+            self._second += float(powers.sum())
+            self._fourth += float(powers @ powers)
         if presence:
             self.on += presence * len(y)
             self._decibels += presence * len(y) * sinr_db
@@ -121,4 +127,4 @@ class Meter:
 
     @property
     def dispersion(self) -> float:
-        return max(0.0, self.count * self._fourth / self._second**2 - 1) if self._second**2 else math.nan
+        return max(0.0, self._judged * self._fourth / self._second**2 - 1) if self._second**2 else math.nan

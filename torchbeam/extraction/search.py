@@ -1,5 +1,6 @@
 """Where in a block the wanted source may be: near a direction, or near a response that it had."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from .block import Block, norm2, power
 from .manifold import Manifold, minima
-from .refinement import SIGNIFICANT
+from .refinement import DRIFT, SIGNIFICANT
 
 # The share of a steering vector that the true response explains at least. Real arrays come down to a third.
 _EXPLAINED = 0.25
 UNCALIBRATED = 0.04  # The share of a response that sensor errors of 0.1 and 10° take from its direction.
-_FAINT = 0.01  # Eigenvectors this far below a source hold its own motion or distortion, as often as not.
+_FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
+_FALSE_ALARM = 1e-3
 _ALIAS = 0.95  # Steering vectors with a squared correlation above this are one direction.
 
 
@@ -36,6 +38,21 @@ class Candidate:
         return cls(position, response, coordinates, norm2(coordinates[block.sources :]))
 
 
+@dataclass(frozen=True)
+class Strength:
+    """How strong a source was in a block.
+
+    Attributes:
+        power: Over all sensors, while it is on.
+        clear: The share of that which is left once the other sources are nulled.
+        eigenvalue: What is left, averaged over the block.
+    """
+
+    power: float = 0.0
+    clear: float = 1.0
+    eigenvalue: float = math.inf
+
+
 def near_direction(block: Block, manifold: Manifold, position: float, reach: float) -> Iterator[Candidate]:
     """The steering vectors within ``reach`` of a position that belong to a source, nearest first."""
     if not manifold.directed:
@@ -45,9 +62,8 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
         return
     first, rows = manifold.stretch(position - reach, position + reach)
     here = Candidate.of(block, position, manifold.steering(position))
-    misfits = power(rows @ block.vectors[:, block.sources :].conj()).sum(1)
-    peaks = _nearest_first(_costs(block, rows, _eigenvalue(block, here)), first, position)
-    peaks += _nearest_first(misfits, first, position)
+    counts = dict.fromkeys([_strong(block, here, 0.75), block.sources])
+    peaks = [each for count in counts for each in _peaks(block, rows, count, first, position)]
     close = [each for each in peaks if abs(each - position) < reach / 2]
     if not close and block.sources > 1 and here.misfit < 3 * UNCALIBRATED:
         # Sensor errors can merge a source's peak with a neighbour's. There is then a peak too few.
@@ -57,7 +73,7 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
     for each in dict.fromkeys(close + peaks):
         candidate = Candidate.of(block, each, manifold.steering(each))
         # A sidelobe fits poorly, where every source has a direction that fits it much better.
-        if candidate.misfit < UNCALIBRATED or (
+        if candidate.misfit < min(UNCALIBRATED, tolerance(block)) or (
             candidate.misfit < 1 - _EXPLAINED
             and len(_directions(block, manifold, candidate.misfit / 2)) < block.sources
         ):
@@ -65,7 +81,7 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
 
 
 def near_response(
-    block: Block, manifold: Manifold, last: Candidate, span: tuple[float, float, float], level: float
+    block: Block, manifold: Manifold, last: Candidate, span: tuple[float, float, float], strength: Strength
 ) -> Iterator[Candidate]:
     """A source's ``last`` response, turned to each source nearby.
 
@@ -76,43 +92,54 @@ def near_response(
         manifold: Of the presumed array.
         last: Its position and response when it was last seen.
         span: The least, the likeliest and the greatest position. The nearest to the likeliest comes first.
-        level: Its eigenvalue if it is on throughout the block, or 0 if it is close to another source.
+        strength: Of the source then.
     """
-    if not manifold.directed:
-        yield from [last] * (last.misfit < _EXPLAINED)
-        return
-    count, own = block.sources, min(level, _eigenvalue(block, last))
     # A sample eigenvector errs towards each of the noise's by λσ² / n (λ − σ²)².
-    values = block.values[:count]
+    values, spare = block.values[: block.sources], block.sensors - block.sources
     errors = values * block.noise / (block.snapshots * (values - block.noise) ** 2)
-    chance = float(power(last.coordinates[:count]) @ errors) * (block.sensors - count + SIGNIFICANT)
-    # A turn that gains no more than chance would only make the output's phase wander. But a weak eigenvector
+    chance = min(
+        float(power(last.coordinates[: block.sources]) @ errors) * (spare + SIGNIFICANT), UNCALIBRATED
+    )
+    limit = max(chance, tolerance(block))
+    if not manifold.directed:
+        yield from [last] * (last.misfit < limit)
+        return
+    # A turn that gains no more than chance would only make the output's phase wander. But a faint eigenvector
     # may be the source's own motion, and hide the need for one.
-    if last.misfit < min(chance, UNCALIBRATED) and values[-1] > own / 10:
+    count = _strong(block, last, 1 - strength.clear / 4, strength.eigenvalue)
+    if last.misfit < chance and count == block.sources:
         yield last
     steering = manifold.steering(last.position)
     gains = last.response * steering.conj() / (power(steering) + 1e-3 * norm2(steering) / block.sensors)
     first, rows = manifold.stretch(span[0], span[2])
-    for each in _nearest_first(_costs(block, rows * gains, own), first, span[1]):
+    for each in _peaks(block, rows * gains, count, first, span[1]):
         candidate = Candidate.of(block, each, last.response + gains * (manifold.steering(each) - steering))
-        if candidate.misfit < _EXPLAINED:
+        if candidate.misfit < limit:
             yield candidate
+    yield from [last] * (last.misfit < limit)
 
 
-def _nearest_first(costs: np.ndarray, first: int, position: float) -> list[float]:
-    return sorted(minima(costs, first), key=lambda each: abs(each - position))
+def tolerance(block: Block) -> float:
+    """The misfit that a response is very unlikely to have with other sources alone.
+
+    K random directions leave it less than m of its energy with a probability of about C(N − 1, K − 1) m^(N − K).
+    """
+    spare = block.sensors - block.sources
+    ways = math.lgamma(block.sensors) - math.lgamma(block.sources) - math.lgamma(spare + 1)
+    return min(max(math.exp((math.log(_FALSE_ALARM) - ways) / spare), block.sensors * DRIFT), _EXPLAINED)
 
 
-def _eigenvalue(block: Block, near: Candidate) -> float:
-    """That of the source that holds most of ``near``."""
+def _strong(block: Block, near: Candidate, share: float, eigenvalue: float = math.inf) -> int:
+    """How many sources are not faint beside ``eigenvalue``, or the one that completes ``share`` of ``near``."""
     shares = power(near.coordinates[: block.sources]).cumsum()
-    return float(block.values[shares.searchsorted(0.75 * shares[-1])])
+    own = min(eigenvalue, block.values[shares.searchsorted(share * shares[-1])])
+    return int(np.count_nonzero(block.values[: block.sources] > _FAINT * own))
 
 
-def _costs(block: Block, responses: np.ndarray, eigenvalue: float) -> np.ndarray:
-    """aᴴR⁻²a: like MUSIC, but what is faint beside a source of this ``eigenvalue`` counts as noise."""
-    values = np.maximum(block.values, max(block.noise, _FAINT * eigenvalue))
-    return power(responses @ (block.vectors / values).conj()).sum(1)
+def _peaks(block: Block, responses: np.ndarray, sources: int, first: int, position: float) -> list[float]:
+    """Of MUSIC's spectrum for so many sources, nearest to ``position`` first."""
+    misfits = power(responses @ block.vectors[:, sources:].conj()).sum(1)
+    return sorted(minima(misfits, first), key=lambda each: abs(each - position))
 
 
 def _directions(block: Block, manifold: Manifold, limit: float) -> list[float]:

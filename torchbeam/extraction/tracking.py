@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .block import Block, norm2
+from .block import Block, likeness, norm2
 from .manifold import HALF_POWER, POINTING, Manifold
 from .refinement import DRIFT, SIGNIFICANT, Estimate, adopt, gather_echoes, project, refine
-from .search import UNCALIBRATED, Candidate, near_direction, near_response
+from .search import UNCALIBRATED, Candidate, Strength, near_direction, near_response, tolerance
 
 # Runs the beamformer on the block towards a steering vector.
 Adviser = Callable[[np.ndarray], np.ndarray]
@@ -84,9 +84,7 @@ class Tracker:
         self.position, self.response = 0.0, manifold.rows[0]
         self._first = self._known = self.response  # The response when it was found, and at course.position.
         self._reviewed, self._echoing = -math.inf, False
-        self._power = self._level = (
-            0.0  # While it is on: over all sensors, and what other sources leave of it.
-        )
+        self._strength = Strength()
         self._open = np.eye(len(self.response))  # As rows, the directions that were last free of others.
 
     def hold(self, time: float) -> None:
@@ -97,33 +95,52 @@ class Tracker:
     def update(self, block: Block, start: int, adviser: Adviser | None) -> None:
         """Look for the source in a block that begins at snapshot ``start``."""
         self.estimate = None
-        if not block.sources:
+        listening = block.saturated and not self._echoing
+        seen = (listening and self._listen(block)) or self._seek(block, start)
+        if not seen and block.crowded and not listening:
+            seen = self._listen(block)
+        if not seen:
             return
-        if sighting := next(self._acquisitions(block), None):
-            self.course, self._reviewed, self._echoing = None, -math.inf, False
-        elif self.course:
-            sighting = next(self._returns(block, self.course, start + block.snapshots / 2), None)
-        if sighting:
-            found, error = sighting.candidate, sighting.error
-            estimate = Estimate(block, sighting.coordinates / block.roots, sighting.doubt)
-        elif block.crowded:
-            found, error = Candidate.of(block, self.position, self.response), UNCALIBRATED / block.sensors
-            estimate = Estimate(block, found.coordinates / block.roots, error * block.noise / block.values)
-            if not (estimate.modulated or estimate.bursty) or abs(estimate.v[-1]) ** 2 < 0.5:
-                return
-        else:
-            return
-        if estimate.bursty or not self._echoing:  # A steady modulus would be bought by nulling the echoes.
-            estimate = refine(estimate)
+        found, error, estimate = seen
         if start - self._reviewed >= _REVIEW * self._hop:
             self._reviewed, steering = start, self._manifold.steering(found.position)
             if adviser:
-                estimate = adopt(estimate, adviser(steering))
-            gathered = gather_echoes(estimate, steering * norm2(steering) ** -0.5)
+                presumed = found.coordinates * (estimate.doubt > 0)
+                estimate = adopt(estimate, adviser(steering), presumed)
+            gathered = gather_echoes(estimate, steering)
             self._echoing = gathered is not None
             estimate, error = (gathered, 1.0) if gathered else (estimate, error)
         self.estimate = estimate
         self._learn(estimate, found, error, start + estimate.envelope.centre)
+
+    def _seek(self, block: Block, start: int) -> tuple[Candidate, float, Estimate] | None:
+        """Find the source by the eigenvectors of the noise, to which its response is orthogonal."""
+        if not block.sources:
+            return None
+        if sighting := next(self._acquisitions(block), None):
+            self.course, self._reviewed, self._echoing = None, -math.inf, False
+        elif self.course:
+            sighting = next(self._returns(block, self.course, start + block.snapshots / 2), None)
+        if not sighting:
+            return None
+        estimate = Estimate(block, sighting.coordinates / block.roots, sighting.doubt)
+        if estimate.bursty or not self._echoing:  # A steady modulus would cost the echoes.
+            estimate = refine(estimate)
+        return sighting.candidate, sighting.error, estimate
+
+    def _listen(self, block: Block) -> tuple[Candidate, float, Estimate] | None:
+        """Where the sources leave no such eigenvector, find it by Capon's output being more than noise."""
+        found, error = Candidate.of(block, self.position, self.response), UNCALIBRATED / block.sensors
+        v = found.coordinates / block.roots
+        estimate = Estimate(block, v, error / norm2(v) / block.values + 1 / block.snapshots)
+        if block.saturated:
+            estimate = refine(estimate)
+            ours = likeness(found.coordinates, estimate.response) > 1 - 4 * UNCALIBRATED
+        else:
+            ours = abs(estimate.v[-1]) ** 2 > 0.5
+        if not (ours and (estimate.modulated or estimate.bursty)):
+            return None
+        return found, error, estimate if block.saturated else refine(estimate)
 
     def _acquisitions(self, block: Block) -> Iterator[Sighting]:
         """Sources near the look direction: any at first, and later one that is much nearer than ours."""
@@ -135,13 +152,13 @@ class Tracker:
             return
         if (
             abs(self.position) > manifold.reach(0) / 2
-            and _likeness(self._first, self.response) > 1 - UNCALIBRATED
+            and likeness(self._first, self.response) > 1 - UNCALIBRATED
         ):
-            halfway = (1 + _likeness(look, self._first)) / 2
+            halfway = (1 + likeness(look, self._first)) / 2
             for found in near_direction(block, manifold, 0, abs(self.position) / 2):
                 sighting = self._sight(block, found)
                 response = block.vectors @ sighting.coordinates
-                if _likeness(self.response, response) < halfway < _likeness(look, response):
+                if likeness(self.response, response) < halfway < likeness(look, response):
                     yield sighting
 
     def _returns(self, block: Block, course: Course, time: float) -> Iterator[Sighting]:
@@ -150,18 +167,20 @@ class Tracker:
         if self._confined:
             span = max(span[0], -manifold.reach(0)), span[1], min(span[2], manifold.reach(0))
         last = Candidate.of(block, course.position, self._known)
+        loudest, limit = _LOUDER * self._strength.power, tolerance(block)
+        afresh = near_direction(block, manifold, (span[0] + span[2]) / 2, (span[2] - span[0]) / 2)
         for found in chain(
-            near_response(block, manifold, last, span, self._level),
-            near_direction(block, manifold, (span[0] + span[2]) / 2, (span[2] - span[0]) / 2),
+            near_response(block, manifold, last, span, self._strength),
+            (each for each in afresh if each.misfit < limit),
         ):
             turn = (found.position - self.position) * manifold.stride(found.position)
-            sighting = self._sight(block, found, turn, _LOUDER * self._power)
+            sighting = self._sight(block, found, turn, loudest)
             response = block.vectors @ sighting.coordinates
             size = norm2(response)
             if norm2(self._open @ response) < _SHADOWED * norm2(self._open @ self._known) * size:
                 continue
-            louder = size > _LOUDER * self._power * norm2(sighting.coordinates / block.roots)
-            if not louder or _likeness(self._known, response) > 1 - UNCALIBRATED:
+            louder = size > loudest * norm2(sighting.coordinates / block.roots)
+            if not louder or likeness(self._known, response) > 1 - UNCALIBRATED:
                 yield sighting
 
     def _sight(
@@ -173,7 +192,10 @@ class Tracker:
         has turned within the block too, so its position is uncertain by a share of that. Among echoes, a
         response that is never trusted too far stays with the strongest.
         """
-        error = found.misfit / (block.sensors - block.sources) + min(turn**2, HALF_POWER**2 / 16) / 10
+        spare = block.sensors - block.sources
+        error = found.misfit / spare + min(turn**2, HALF_POWER**2 / 16) / 10
+        if self.course is None:  # A few of the noise's eigenvectors may miss the sensors' errors.
+            error = max(error, UNCALIBRATED / block.sensors * 2 / (spare + 2))
         error += UNCALIBRATED / block.sensors if self._echoing else 1e-12
         return Sighting(found, error, *project(block, found.coordinates, error, loudest))
 
@@ -195,20 +217,15 @@ class Tracker:
         self.response = response * norm2(response) ** -0.5
         self.position = self._manifold.nearest(self.response, found.position)
 
-        on = estimate.envelope.level(estimate.noise)
-        level, source = on / norm2(weights), on * norm2(response) / abs(scale) ** 2
-        eclipsed = level < _ECLIPSED * source
+        mean, eigenvalue = norm2(response) / abs(scale) ** 2, 1 / norm2(weights)
+        power, clear = mean * estimate.envelope.level(estimate.noise), min(eigenvalue / mean, 1)
         if self.course is None:
             self.course, self._first = Course(self._manifold, self.position, time, self._hop), self.response
-            self._power = 0.0
-        elif self.course.speed and eclipsed:
-            return  # It is passing another source, and is best known by its course.
+            self._strength = Strength()
+        passing = self.course.speed and clear < _ECLIPSED
+        self._strength = Strength(max(power * (not passing), 0.9 * self._strength.power), clear, eigenvalue)
+        if passing:
+            return  # Beside another source, it is best known by its course.
         self.course.see(self.position, time, chance)
-        self._known, self._power = self.response, max(source, 0.9 * self._power)
-        self._level = 0.0 if eclipsed else level
+        self._known = self.response
         self._open = np.vstack([block.vectors[:, block.sources :].T, weights * norm2(weights) ** -0.5]).conj()
-
-
-def _likeness(unit: np.ndarray, other: np.ndarray) -> float:
-    """The squared correlation of a unit vector and another."""
-    return float(abs(np.vdot(unit, other)) ** 2) / norm2(other)
