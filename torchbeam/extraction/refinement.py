@@ -10,7 +10,7 @@ from .block import Block, Envelope, covariance, likeness, norm2, power
 # A component is believed if its square exceeds its error's variance by this: three deviations.
 SIGNIFICANT = 9
 DRIFT = 1e-4  # The variance that each coordinate of a unit response may gain from one update to the next.
-_PSK, _QAM = 0.1, 0.5  # Dispersions below which an output is a clean signal of that kind.
+_SINGLE_CARRIER = 0.5  # Clean PSK and QAM have a dispersion below 0.4.
 _SAME_RESPONSE = 0.85
 _CONVERGED = 0.01
 _MOST_STEPS = 3
@@ -188,15 +188,16 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
     and nulls them, and with them most of the transmitter's power. They are told from interferers by being
     predictable from the output at nearby times. The result must still resemble ``steering``.
 
-    Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that gives a
-    constant modulus, or a steadier one for less than 6 dB of SNR.
+    Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that steadies the
+    modulus, and either costs less than 6 dB of SNR or changes the signal little.
     """
-    block, taps = estimate.block, 2 * _LAGS + 1
+    block, lags = estimate.block, min(_LAGS, estimate.block.snapshots // 20)
+    taps = 2 * lags + 1
     count = block.signals
-    if count < 2 or block.snapshots < 10 * taps:
+    if count < 2 or lags < 2:
         return None
     lagged = np.lib.stride_tricks.sliding_window_view(estimate.y.astype(complex), taps).copy()
-    z = block.x[_LAGS:-_LAGS] @ block.whitener[:, :count].conj()
+    z = block.x[lags:-lags] @ block.whitener[:, :count].conj()
     cross, own = z.T @ lagged.conj() / len(z), covariance(lagged)
     own.flat[:: taps + 1] += 1 / len(z)
     predicted, directions = np.linalg.eigh(cross @ np.linalg.solve(own, cross.conj().T))
@@ -210,6 +211,5 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
     if likeness(block.coordinates(steering), v * block.roots) < 0.25:
         return None
     gathered = Estimate(block, v, estimate.doubt)
-    cheap = estimate.noise < 4 * gathered.noise
-    single = estimate.dispersion < min(_QAM if cheap else _PSK, gathered.dispersion)
-    return None if single else gathered
+    cheap = estimate.noise < 4 * gathered.noise or likeness(estimate.v, v) > 0.9
+    return None if cheap and estimate.dispersion < min(_SINGLE_CARRIER, gathered.dispersion) else gathered

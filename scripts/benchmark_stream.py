@@ -1,0 +1,76 @@
+"""Throughput of ``torchbeam.Extractor`` on one core, against a NumPy loop of loaded SMI.
+
+Each scene is one second of a KrakenSDR: 2.4 million snapshots of five complex64 channels, pushed in chunks.
+The times are processor times, the best of several runs, and include finding the source.
+"""
+
+import argparse
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    os.environ[variable] = "1"
+
+import numpy as np  # noqa: E402
+
+import torchbeam as tb  # noqa: E402
+
+ARRAY, BLOCK, CHUNK = tb.ULA(5), 4096, 65536
+SCENES = ("steady", "packets", "collisions", "turns", "moving", "moving-packets")
+
+
+def simulate(name: str, snapshots: int) -> tuple[np.ndarray, float]:
+    """Snapshots and the presumed azimuth. A moving source goes to and fro, at its scene's pace."""
+    scene = tb.Traffic.named(name, array=ARRAY)
+    trial = (scene if scene.drift else replace(scene, snapshots=snapshots)).draw()
+    x = trial.x.numpy()
+    return np.resize(np.concatenate([x, x[::-1]]), (snapshots, ARRAY.sensors)), trial.look
+
+
+def loaded_smi(x: np.ndarray, azimuth: float) -> np.ndarray:
+    a, y = ARRAY.steering(azimuth).numpy(), np.empty(len(x), x.dtype)
+    loading = 1e-3 * np.eye(len(a), dtype=np.float32) / len(a)
+    for start in range(0, len(x), BLOCK):
+        block = x[start : start + BLOCK]
+        matrix = block.T @ block.conj()
+        w = np.linalg.solve(matrix + matrix.trace().real * loading, a)
+        y[start : start + BLOCK] = block @ (w / np.vdot(a, w)).conj()
+    return y
+
+
+def stream(x: np.ndarray, azimuth: float, method: str | None) -> tb.Extractor:
+    extractor = tb.Extractor(ARRAY, azimuth, method=method)
+    for start in range(0, len(x), CHUNK):
+        extractor.push(x[start : start + CHUNK])
+    extractor.flush()
+    return extractor
+
+
+def timed(call: Callable[[], object]) -> float:
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--snapshots", type=int, default=2_400_000, help="default: 2400000")
+    parser.add_argument("--runs", type=int, default=3, help="default: 3")
+    parser.add_argument("--method", help="default: the extractor's")
+    options = parser.parse_args()
+    print("| scene | extractor (MS/s) | loaded SMI (MS/s) | ratio of times | presence |")
+    print("|---|--:|--:|--:|--:|")
+    for name in SCENES:
+        x, azimuth = simulate(name, options.snapshots)
+        calls = partial(stream, x, azimuth, options.method), partial(loaded_smi, x, azimuth)
+        presence = calls[0]().quality.presence
+        ours, theirs = np.min([[timed(call) for call in calls] for _ in range(options.runs)], 0)
+        rates = " | ".join(f"{len(x) / seconds / 1e6:.1f}" for seconds in (ours, theirs))
+        print(f"| {name} | {rates} | {ours / theirs:.1f} | {presence:.0%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
