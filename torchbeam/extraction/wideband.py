@@ -202,9 +202,9 @@ class WidebandExtractor:
 
         start, presence = self._meter.count, float(not math.isnan(sinr_db))
         self._unit = self._unit or unit * bool(block.any())
-        self._meter.add(y / (self._unit or 1), presence, sinr_db)
+        self._meter.add(y / (self._unit or 1), presence, sinr_db, None)
         self._reference.add(
-            plain[: len(y)].numpy(force=True) * (unit / (self._unit or 1)), presence, plain_db
+            plain[: len(y)].numpy(force=True) * (unit / (self._unit or 1)), presence, plain_db, None
         )
         report = Report(start, start + len(y), presence, self.azimuth, sinr_db, w.sum(0).numpy(force=True))
         self._recorder.add(report)
