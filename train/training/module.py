@@ -14,10 +14,14 @@ from .losses import Loss
 from .sources import Batch
 
 VALIDATION_LOSS = "validation_loss"
+# A scaler halves its scale at each overflow. A gradient that is still not finite at this one never will be.
+_LEAST_SCALE = 2.0**-10
 
 
 class Training(LightningModule):
     """Minimises ``loss(model, batch)``, and stops before a value that is not finite reaches a parameter.
+
+    Under 16-bit mixed precision a gradient that overflows is the scaler's affair: it skips the step.
 
     Args:
         model: Any module with ``forward(x, a)``.
@@ -63,9 +67,14 @@ class Training(LightningModule):
         self.log(VALIDATION_LOSS, self._finite_loss(batch), batch_size=1, sync_dist=True)
 
     def on_before_optimizer_step(self, optimizer: Optimizer) -> None:
+        scaler = getattr(self.trainer.precision_plugin, "scaler", None)
+        if scaler is not None and getattr(optimizer, "_step_supports_amp_scaling", False):
+            scaler.unscale_(optimizer)  # Lightning leaves that to a fused optimiser: too late to clip.
         gradients = {name: p.grad for name, p in self.model.named_parameters() if p.grad is not None}
         self.gradient_norm = nn.utils.get_total_norm(gradients.values())
         if not self.gradient_norm.isfinite():
+            if scaler is not None and scaler.get_scale() > _LEAST_SCALE:
+                return
             names = [name for name, gradient in gradients.items() if not gradient.norm().isfinite()]
             raise self._diverged(f"the gradient of {', '.join(names) or 'the model'} is not finite")
         if self.clip is not None:
@@ -75,6 +84,8 @@ class Training(LightningModule):
         try:
             loss = self.loss(self.model, batch)
         except (FloatingPointError, ValueError) as error:  # The library's checks name the cause.
+            if self.trainer.sanity_checking:
+                raise  # No step has been taken, so the settings are at fault.
             raise self._diverged(f"{error}, on snapshots of shape {tuple(batch.x.shape)}") from error
         if not loss.isfinite():
             raise self._diverged(f"the loss is {loss.item()}, on snapshots of shape {tuple(batch.x.shape)}")
