@@ -15,7 +15,7 @@ clip: 5.0 # The largest norm of the gradient, or null.
 seed: 0 # Of the training batches and the initial parameters.
 init: null # A model file, checkpoint or pretrained model's name to take the initial parameters from.
 
-validation: # Fixed batches of the source. Their loss picks the best checkpoint.
+validation: # Fixed batches of the source. Their loss picks the best parameters, the starting ones included.
   every: 50 # Steps between validations, and so between checkpoints.
   batches: 16
 
@@ -27,7 +27,7 @@ report: # Where the model is compared with the analytic CCM-AVF, delay-and-sum a
   charts_every: 500 # Steps between figures; null draws them only at the end.
 
 output: outputs/train/${now:%Y-%m-%d_%H-%M-%S}
-resume: false # Go on from last.ckpt in output.
+resume: false # Go on from last.ckpt in output, with the config saved there.
 
 hydra:
   output_subdir: null
@@ -42,7 +42,7 @@ hydra:
 
         torchbeam train
         torchbeam train model.iterations=5 loss=pilot
-        torchbeam train experiment=unfolded-k8 trainer=gpu
+        torchbeam train experiment=unfolded-ccm-avf-8 trainer=gpu
         torchbeam train --multirun optimizer.lr=0.01,0.03
 
       Groups, set as group=name: model, source, loss, optimizer, trainer, experiment.

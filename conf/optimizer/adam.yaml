@@ -1,3 +1,3 @@
-# Any torch optimiser; it is given the model's parameters. The rate suits scalars, and a network needs less.
+# Any torch optimiser; it is given the model's parameters.
 _target_: torch.optim.Adam
-lr: 0.03
+lr: auto # The model's attribute learning_rate, or else 0.03, which suits a few scalars.

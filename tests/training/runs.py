@@ -70,10 +70,14 @@ def assert_same_parameters(found, expected):
 
 
 def events(folder, run="1-trained"):
+    """Of a run in ``folder``, or of the job of a sweep whose folder that is."""
+    logs = folder / "tensorboard" / run
+    if folder.name.isdigit() and not logs.exists():
+        (logs,) = folder.parent.glob(f"tensorboard/{folder.name}_*")
     # TensorBoard reads files in order of name, which has only whole seconds. Here runs follow faster.
-    for file in list((folder / "tensorboard" / run).iterdir()):
+    for file in list(logs.iterdir()):
         file.rename(file.with_name(f"events.out.tfevents.{file.stat().st_mtime_ns}"))
-    return EventAccumulator(str(folder / "tensorboard" / run)).Reload()
+    return EventAccumulator(str(logs)).Reload()
 
 
 def curve(folder, tag, run="1-trained"):

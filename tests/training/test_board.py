@@ -14,6 +14,7 @@ from torchbeam.train.training.charts import charts
 from torchbeam.train.training.comparison import Comparison
 
 SINR, GAIN = "1 Training/SINR (dB), paper", "1 Training/dB over analytic, paper"
+ALL = "5 With delay-and-sum/SINR (dB), paper"
 
 
 def test_the_methods_overlay_and_the_table_is_paired(tmp_path, capsys):
@@ -26,7 +27,10 @@ def test_the_methods_overlay_and_the_table_is_paired(tmp_path, capsys):
         "3-delay-and-sum": mean_sinr(tb.DelayAndSum(), trials),
         "4-optimum": tb.optimal_sinr(trials).mean().item(),
     }
-    assert {run: curve(tmp_path, SINR, run)[6] for run in expected} == pytest.approx(expected, abs=1e-3)
+    assert {run: curve(tmp_path, ALL, run)[6] for run in expected} == pytest.approx(expected, abs=1e-3)
+    shown = [run for run in expected if SINR in events(tmp_path, run).Tags()["scalars"]]
+    assert shown == ["1-trained", "2-analytic", "4-optimum"]
+    assert all(curve(tmp_path, SINR, run) == curve(tmp_path, ALL, run) for run in shown)
     gain = curve(tmp_path, GAIN)
     assert [gain[0], gain[6]] == pytest.approx([0, expected["1-trained"] - expected["2-analytic"]], abs=1e-3)
     assert curve(tmp_path, "3 Parameters/mu0")[0] == pytest.approx(0.01)
@@ -42,10 +46,11 @@ def test_the_methods_overlay_and_the_table_is_paired(tmp_path, capsys):
 
 def test_a_sweep_has_one_folder_run_and_hparams_row_for_each_job(tmp_path):
     train(tmp_path, "optimizer.lr=0.01,0.1", "steps=2", "hydra.mode=MULTIRUN")
+    runs = sorted(run.name for run in (tmp_path / "tensorboard").iterdir())
+    assert runs == ["0_optimizer.lr=0.01", "1_optimizer.lr=0.1"]
     rows = set()
     for job, rate in enumerate([0.01, 0.1]):
         folder = tmp_path / str(job)
-        assert [run.name for run in (folder / "tensorboard").iterdir()] == ["1-trained"]
         assert tb.load(folder / "model.pt").unfolding.log_step.abs().max().item() == pytest.approx(
             1.5 * rate, rel=0.4
         )
@@ -62,6 +67,29 @@ def test_a_sweep_has_one_folder_run_and_hparams_row_for_each_job(tmp_path):
     assert len(rows) == 2
 
 
+def test_a_sweep_ends_with_one_table(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("torchbeam.train.training.monitor.charts", lambda comparison: ())
+    train(
+        tmp_path, "+optimizer.maximize=false,true", "steps=2", "report.scenes=[paper]", "hydra.mode=MULTIRUN"
+    )
+    _, _, better, worse = capsys.readouterr().out.partition("All 2 jobs")[2].splitlines()[1:5]
+    trials = tb.Scene().draw(8, 100, split="test")
+    trained, analytic = (
+        mean_sinr(model, trials) for model in (tb.load(tmp_path / "0/model.pt"), tb.CCMAVF())
+    )
+    assert better.split()[:3] == ["0", "False", "2"]
+    assert better.endswith(f"{trained:.2f} ({trained - analytic:+.2f})")
+    assert "0: no gain" in worse
+    assert f"| {analytic:.2f} (" in (tmp_path / "overview.md").read_text(encoding="utf-8").splitlines()[-1]
+
+
+def test_trials_that_fail_are_counted_and_not_averaged_away(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("torchbeam.train.training.monitor.charts", lambda comparison: ())
+    train(tmp_path, "model=loaded", "model._target_=own_parts.Fragile", "steps=2", "report.scenes=[paper]")
+    failed = int((tb.Scene().draw(8, 100, split="test").x[:, 0, 0].real > 0).sum())
+    assert re.search(rf"paper +{failed} failed .* {failed} failed\n", capsys.readouterr().out)
+
+
 def test_the_figures_plot_what_their_axes_say():
     fields = {
         "array": tb.ULA(8),
@@ -73,10 +101,10 @@ def test_the_figures_plot_what_their_axes_say():
     methods = {"trained": model, "analytic": tb.CCMAVF(), "delay-and-sum": tb.DelayAndSum()}
     comparison = Comparison(methods, tb.Scene(**fields), 30, 5, "validation", "cpu")
     lines = {}
-    for name, figure in charts(comparison, r"$\not a formula$"):
+    figures = dict(charts(comparison))
+    for name, figure in figures.items():
         lines[name] = {line.get_label(): dict(line.get_xydata()) for line in figure.axes[0].lines}
-        assert set(lines[name]) >= {*methods, "optimum"}
-    figure.draw_without_rendering()
+        assert name == "beam pattern" or set(lines[name]) == {*methods, "optimum"}
 
     def sinr(method, snapshots=30, kept=None, **changes):
         trials = tb.Scene(**fields, **changes).draw(5, snapshots, split="validation")
@@ -86,8 +114,10 @@ def test_the_figures_plot_what_their_axes_say():
     assert lines["by snapshots"]["trained"][50] == sinr(model, 500, kept=50)
     assert lines["by layer"]["analytic"][2] == sinr(tb.CCMAVF(iterations=2))
     assert lines["by pointing error"]["trained"][1.5] == sinr(model, pointing_error=1.5)
-    pattern = lines["beam pattern"]
-    assert (list(pattern["wanted"]), list(pattern["interferers"])) == ([10], [-30, 45])
-    wanted, *nulls = np.interp([10, -30, 45], *zip(*pattern["optimum"].items(), strict=True))
-    assert wanted == pytest.approx(0, abs=0.01)
-    assert max(nulls) < -50
+    trial = tb.Scene(**fields).draw(1, 30, split="validation")
+    for axes in figures["beam pattern"].axes:
+        w = methods[axes.get_ylabel()](trial.x, trial.a)[0].detach()
+        expected = tb.beam_pattern(w, tb.ULA(8), [10, -30, 45]).numpy()
+        pattern, *marks = (line.get_xydata() for line in axes.lines)
+        assert np.interp([10, -30, 45], *pattern.T) == pytest.approx(expected, abs=0.5)
+        assert pytest.approx(np.array([[10, -30, 45], expected]), abs=0.01) == np.concatenate(marks).T

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 import torchbeam as tb
 from tests.support import mean_sinr, needs_cuda
 from tests.training.runs import SCENE, command, curve, parameters, train, train_apart
-from torchbeam.train.config import names
+from torchbeam.train.config import build, names
 from torchbeam.train.training.settings import Settings
 
 VALIDATION = "4 Optimisation/validation loss"
@@ -127,6 +127,7 @@ def test_a_missing_gpu_is_named(tmp_path):
         ("source.snapshots=[]", "snapshots is empty"),
         ("steps=0", "steps must be an integer of at least 1"),
         ("+trainer.max_epochs=3", "set steps"),
+        ("optimizer.lr=fast", "optimizer.lr must be a number, or auto"),
         ("resume=last.ckpt", "resume must be true or false"),
         ("init=missing.pt", "missing.pt"),
         ("init=unfolded-ccm-avf model.iterations=5", "does not fit the model"),
@@ -149,4 +150,6 @@ def test_every_config_holds_valid_settings(choice):
     with initialize_config_module("torchbeam.conf", version_base="1.3"):
         config = compose("train", [choice, *needed])
     settings = Settings.parse(OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
-    assert set(settings.report.named_scenes) == set(settings.source.get("scenes", []))
+    trained_on = [] if needed else build(settings.source).scenes
+    assert all(scene in trained_on for scene in settings.report.named_scenes.values())
+    assert bool(settings.report.named_scenes) == bool(trained_on)

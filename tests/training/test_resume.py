@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import torch
 
+import torchbeam as tb
 from tests.training.runs import (
-    arguments,
     assert_same_parameters,
     command,
     curve,
@@ -35,22 +35,28 @@ def assert_same_run(folder, unbroken):
     assert curve(folder, VALIDATION) == curve(unbroken, VALIDATION)
 
 
-def test_a_run_killed_while_writing_resumes_to_the_same_parameters(tmp_path, unbroken):
+def test_a_run_killed_while_writing_resumes_with_its_saved_config(tmp_path, unbroken, monkeypatch):
     folder = tmp_path / "run"
     killed = train_apart(folder, "model=loaded", disturb(3, "kill_during_next_write"))
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     assert storage.read(folder / "last.ckpt")["global_step"] == 2
     assert list(folder.glob("*.partial"))
-    assert_same_run(train(folder, "model=loaded", "resume=true"), unbroken)
+    monkeypatch.setattr("own_parts.Disturb.kill_during_next_write", lambda *_: None)
+    command("train", "output=run", "resume=true")
+    assert_same_run(folder, unbroken)
     assert not list(folder.glob("*.partial"))
 
 
-def test_a_run_terminated_before_its_first_checkpoint_fails_and_says_how_to_go_on(tmp_path, unbroken):
+def test_a_run_terminated_before_its_first_checkpoint_fails_and_says_how_to_go_on(
+    tmp_path, unbroken, monkeypatch
+):
     folder = tmp_path / "my run, é=1"
     with pytest.raises(SystemExit, match="Stopped") as stopped:
         train(folder, "model=loaded", disturb(1, "terminate"))
-    advice = shlex.split(str(stopped.value).partition("the command with ")[2])
-    command(*arguments(folder, "model=loaded")[:-1], *advice)
+    assert not (folder / "last.ckpt").exists()
+    _, *advice = shlex.split(str(stopped.value).splitlines()[-1])
+    monkeypatch.setattr("own_parts.Disturb.terminate", lambda *_: None)
+    command(*advice)
     assert_same_run(folder, unbroken)
 
 
@@ -80,16 +86,36 @@ def test_a_run_killed_between_its_writes_makes_up_for_them(tmp_path):
         assert_same_parameters(tmp_path / name, tmp_path / "expected.pt")
 
 
-def test_the_best_checkpoint_has_the_lowest_validation_loss(tmp_path):
-    train(tmp_path, "+optimizer.maximize=true")
+def test_the_best_checkpoint_has_the_lowest_validation_loss(tmp_path, capsys):
+    train(tmp_path, disturb(3, "spoil"))
     losses = curve(tmp_path, VALIDATION)
-    assert losses[2] < losses[4] < losses[6]
+    assert min(losses, key=losses.get) == 2
     assert [storage.read(tmp_path / name)["global_step"] for name in FILES[:2]] == [6, 2]
     assert_same_parameters(tmp_path / "model.pt", tmp_path / "best.ckpt")
+    assert f"{losses[2]:.2f}, at step 2; it began at {losses[0]:.2f}" in capsys.readouterr().out
 
     (tmp_path / "model.pt").rename(tmp_path / "moved.pt")
-    train(tmp_path, "+optimizer.maximize=true", "resume=true", "steps=8")
+    train(tmp_path, "resume=true", "steps=8")
     assert_same_parameters(tmp_path / "model.pt", tmp_path / "moved.pt")
+
+
+def test_a_run_that_only_gets_worse_keeps_its_start_and_says_so(tmp_path, capsys):
+    worse = ("init=unfolded-ccm-avf", disturb(1, "spoil"))
+    for overrides in ([], ["resume=true", "steps=8"]):
+        train(tmp_path, *worse, *overrides)
+        start, *_, last = curve(tmp_path, VALIDATION).values()
+        printed = capsys.readouterr().out
+        assert "did not improve on the starting parameters, so they are kept" in printed
+        assert f"from {start:.2f} to {last:.2f}" in printed
+        expected = tb.pretrained("unfolded-ccm-avf").state_dict()
+        for name in FILES[1:]:
+            torch.testing.assert_close(parameters(tmp_path / name), expected, rtol=0, atol=0)
+
+
+def test_a_run_that_diverged_before_its_first_checkpoint_does_not_hold_its_folder(tmp_path):
+    with pytest.raises(SystemExit, match="stopped after 1 steps"):
+        train(tmp_path, disturb(1, "nan_parameter"))
+    assert storage.read(train(tmp_path) / "best.ckpt")["global_step"] > 0
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ class Board:
 
     Args:
         folder: Holds the runs.
-        overlay: False leaves out the references' runs, so that a sweep has one run for each job.
+        overlay: False leaves out the references and makes ``folder`` the one run, as for a sweep's job.
         step: Where a resumed run goes on. TensorBoard drops what the killed run logged after it.
     """
 
@@ -33,16 +33,29 @@ class Board:
         self.folder, self.overlay, self.purge = folder, overlay, step + 1 if step else 0
         self.writers: dict[str, SummaryWriter] = {}
 
-    def scalar(self, tag: str, value: float | Tensor, step: int, method: str = TRAINED) -> None:
-        """One point of a method's curve against the training step."""
-        if self.overlay or method == TRAINED:
-            self._writer(method).add_scalar(tag, float(value), step)
+    def scalar(self, tag: str, value: float | Tensor, step: int) -> None:
+        """One point of the trained model's curve against the training step."""
+        self._writer(TRAINED).add_scalar(tag, float(value), step)
+
+    def beside(self, tag: str, values: dict[str, Tensor], step: int) -> None:
+        """One point for each method.
+
+        Delay-and-sum is often within a pixel of the analytic algorithm and would hide it, so it shows only in
+        a second copy of the chart.
+        """
+        self.scalar(tag, values[TRAINED], step)
+        for method, value in values.items() if self.overlay else ():
+            if method not in (TRAINED, DELAY_AND_SUM):
+                self._writer(method).add_scalar(tag, float(value), step)
+            if DELAY_AND_SUM in values:
+                copy = f"5 With delay-and-sum/{tag.partition('/')[2]}"
+                self._writer(method).add_scalar(copy, float(value), step)
 
     def scores(self, scene: str, scores: Scores, step: int) -> None:
         """Every method's SINR in a scene, and the trained one's gain."""
-        for method, values in scores.items():
-            self.scalar(f"1 Training/SINR (dB), {scene}", values.mean(), step, method)
-        self.scalar(gain_tag(scene), (scores[TRAINED] - scores[ANALYTIC]).mean(), step)
+        means = {method: values.mean() for method, values in scores.items()}
+        self.beside(f"1 Training/SINR (dB), {scene}", means, step)
+        self.scalar(gain_tag(scene), means[TRAINED] - means[ANALYTIC], step)
 
     def figure(self, scene: str, name: str, figure: Figure, step: int) -> None:
         """A chart with axes of its own. TensorBoard's slider moves through the steps."""
@@ -66,8 +79,9 @@ class Board:
         assert writer is not None
         metrics = {VALIDATION_TAG: "validation loss"} | {gain_tag(name): f"gain, {name}" for name in scenes}
         writer.add_summary(_columns({key: key in swept for key in values}, metrics))
-        run = self.folder.parent  # Rows of one name are merged, and every sweep numbers its jobs from 0.
-        writer.add_summary(summary_v2.hparams_pb(values, trial_id=f"{run.name} in {run.parent.name}"))
+        # Rows of one name are merged, so the name holds the folder of the run, or of the sweep.
+        run, outer = self.folder.parent if self.overlay else self.folder, self.folder.parents[1]
+        writer.add_summary(summary_v2.hparams_pb(values, trial_id=f"{run.name} in {outer.name}"))
 
     def flush(self) -> None:
         """Put everything so far on disk."""
@@ -81,9 +95,8 @@ class Board:
 
     def _writer(self, method: str) -> SummaryWriter:
         if method not in self.writers:
-            self.writers[method] = SummaryWriter(
-                str(self.folder / _RUNS[method]), purge_step=self.purge, max_queue=200
-            )
+            run = self.folder / _RUNS[method] if self.overlay else self.folder
+            self.writers[method] = SummaryWriter(str(run), purge_step=self.purge, max_queue=200)
         return self.writers[method]
 
 

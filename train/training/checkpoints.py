@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torchbeam import storage
 from torchbeam.files import discard_drafts
 
-from .models import constructor_arguments
+from .models import pack_model
 from .module import VALIDATION_LOSS
 
 MODEL, BEST, LAST = "model.pt", "best.ckpt", "last.ckpt"
@@ -31,11 +32,21 @@ class AtomicIO(TorchCheckpointIO):
         return storage.read(path)
 
 
+@dataclass
+class Record:
+    """A run's validation losses. Checkpoints of release 0.1.0 have only the best, from a step after 0."""
+
+    best: float = math.inf
+    best_step: int = -1
+    start: float | None = None
+    last: float | None = None
+
+
 class Checkpoints(Checkpoint):
     """After each validation, writes the last checkpoint, and the best one and its model if the loss fell.
 
-    The last is written first and the other two are copied from it, so that a run killed between the writes
-    can make up for them when it resumes.
+    The starting parameters are the first best. Later the last is written first and the other two are copied
+    from it, so that a run killed between the writes can make up for them when it resumes.
 
     Args:
         folder: The run's.
@@ -43,26 +54,30 @@ class Checkpoints(Checkpoint):
     """
 
     def __init__(self, folder: Path, config: dict[str, Any]) -> None:
-        self.folder, self.config = folder, config
-        self.best, self.best_step = math.inf, -1
+        self.folder, self.config, self.record = folder, config, Record()
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         if trainer.is_global_zero:
             for name in (MODEL, BEST, LAST):
                 discard_drafts(self.folder / name)
 
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.sanity_checking:
+            loss = float(trainer.callback_metrics[VALIDATION_LOSS])
+            self.record = Record(best=loss, best_step=0, start=loss, last=loss)
+            self._save(trainer, BEST)
+
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        loss = float(trainer.callback_metrics.get(VALIDATION_LOSS, math.inf))
-        if loss < self.best:
-            self.best, self.best_step = loss, trainer.global_step
-        trainer.save_checkpoint(self.folder / LAST, weights_only=False)
-        if trainer.is_global_zero and self.best_step == trainer.global_step:
-            self._keep_as_best(storage.read(self.folder / LAST))
+        record = self.record
+        record.last = float(trainer.callback_metrics.get(VALIDATION_LOSS, math.inf))
+        if record.last < record.best:
+            record.best, record.best_step = record.last, trainer.global_step
+        self._save(trainer, LAST)
 
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        model = storage.pack(pl_module.get_submodule("model"), constructor_arguments(self.config["model"]))
+        model = pack_model(pl_module.get_submodule("model"), self.config["model"])
         checkpoint |= {storage.CHECKPOINT_KEY: model, "config": self.config}
 
     def on_load_checkpoint(
@@ -79,21 +94,31 @@ class Checkpoints(Checkpoint):
             self._keep_as_best(storage.read(best) if best.exists() else checkpoint)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"best": self.best, "best_step": self.best_step}
+        return asdict(self.record)
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.best, self.best_step = state_dict["best"], state_dict["best_step"]
+        self.record = Record(**state_dict)
+
+    def stored_record(self) -> Record:
+        """That of the last checkpoint, which another process may have written."""
+        return Record(**storage.read(self.folder / LAST)["callbacks"][self.state_key])
+
+    def _save(self, trainer: Trainer, name: str) -> None:
+        trainer.save_checkpoint(self.folder / name, weights_only=False)
+        if trainer.is_global_zero and self.record.best_step == trainer.global_step:
+            self._keep_as_best(storage.read(self.folder / name))
 
     def _keep_as_best(self, checkpoint: dict[str, Any]) -> None:
         storage.write(checkpoint, self.folder / BEST)
         storage.write(checkpoint[storage.CHECKPOINT_KEY], self.folder / MODEL)
 
 
-def resume_point(folder: Path, config: dict[str, Any], sweep: bool) -> Path | None:
-    """The checkpoint to go on from, or None for a fresh run. Refuses to overwrite a run or to alter one."""
-    last = folder / LAST
-    has_results = any((folder / name).exists() for name in (MODEL, BEST, LAST))
-    if not config["resume"]:
+def resume_point(folder: Path, resume: bool, sweep: bool) -> dict[str, Any] | None:
+    """The checkpoint to go on from, or None for a fresh run. Refuses to overwrite a run."""
+    last, best = folder / LAST, folder / BEST
+    only_start = not last.exists() and best.exists() and storage.read(best).get("global_step") == 0
+    has_results = not only_start and any((folder / name).exists() for name in (MODEL, BEST, LAST))
+    if not resume:
         if has_results:
             raise FileExistsError(f"{folder} already holds a run; add resume=true, or choose another output")
         return None
@@ -110,6 +135,11 @@ def resume_point(folder: Path, config: dict[str, Any], sweep: bool) -> Path | No
         storage.check_format(checkpoint[storage.CHECKPOINT_KEY])
     except ValueError as error:
         raise ValueError(f"{last}: {error}") from None
+    return checkpoint
+
+
+def check_same_run(folder: Path, checkpoint: dict[str, Any], config: dict[str, Any]) -> None:
+    """Refuse to go on from ``checkpoint`` with settings that would alter its run."""
     before, now = dict(flatten(checkpoint["config"])), dict(flatten(config))
     changes = [
         f"{key} was {before.get(key)!r} and is now {now.get(key)!r}"
@@ -118,12 +148,11 @@ def resume_point(folder: Path, config: dict[str, Any], sweep: bool) -> Path | No
     ]
     if changes:
         raise ValueError(
-            f"cannot resume {folder}: {'; '.join(changes)}. Repeat that run's overrides, or start a new run "
-            f"from its parameters with init={last}"
+            f"cannot resume {folder}: {'; '.join(changes)}. Keep that run's settings, or start a new run "
+            f"from its parameters with init={folder / LAST}"
         )
     if checkpoint["global_step"] > config["steps"]:
         raise ValueError(f"{folder} has run {checkpoint['global_step']} steps; steps cannot be fewer")
-    return last
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -10,7 +10,7 @@ from torch import nn
 from ..terminal import say
 from .board import VALIDATION_TAG, Board
 from .charts import charts
-from .comparison import ANALYTIC, DELAY_AND_SUM, TRAINED, Comparison, references
+from .comparison import ANALYTIC, DELAY_AND_SUM, TRAINED, Comparison, failures, references
 from .data import Batches
 from .losses import ConstantModulus
 from .module import VALIDATION_LOSS, Training
@@ -39,15 +39,11 @@ class Monitor(Callback):
         self.losses: list[torch.Tensor] = []
         self.charted = 0
 
+    def on_sanity_check_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._open(trainer)
+
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        if trainer.is_global_zero:
-            self.charted = trainer.global_step
-            self.board = Board(self.folder, self.swept is None, trainer.global_step)
-            self.board.hparams(self.hparams, self.swept or (), list(self.report.named_scenes))
-            if trainer.global_step == 0:
-                pl_module.eval()
-                self._measure(trainer, pl_module)
-                pl_module.train()
+        self._open(trainer)
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
@@ -74,6 +70,12 @@ class Monitor(Callback):
     def on_exception(self, trainer: Trainer, pl_module: LightningModule, exception: BaseException) -> None:
         self._close()
 
+    def _open(self, trainer: Trainer) -> None:
+        if trainer.is_global_zero and self.board is None:
+            self.charted = trainer.global_step
+            self.board = Board(self.folder, self.swept is None, trainer.global_step)
+            self.board.hparams(self.hparams, self.swept or (), list(self.report.named_scenes))
+
     @torch.no_grad()
     def _measure(self, trainer: Trainer, module: LightningModule) -> None:
         if self.board is None:
@@ -81,8 +83,11 @@ class Monitor(Callback):
         assert isinstance(module, Training)
         step, report, device = trainer.global_step, self.report, module.device
         methods = {TRAINED: module.model} | references(module.model, self.data.draw("validation", 0, device))
-        loss = trainer.callback_metrics[VALIDATION_LOSS] if step else self._loss(module, module.model)
-        self.board.scalar(VALIDATION_TAG, loss, step)
+        loss = trainer.callback_metrics[VALIDATION_LOSS]
+        # Without labels, the references' losses are the only comparison there is.
+        rivals = (ANALYTIC, DELAY_AND_SUM) if isinstance(module.loss, ConstantModulus) else ()
+        losses = {TRAINED: loss} | {name: self._loss(module, methods[name]) for name in rivals}
+        self.board.beside(VALIDATION_TAG, losses, step)
         self.board.parameters(module.model, step)
         line = f"step {step:>{len(str(trainer.max_steps))}}/{trainer.max_steps}  loss {loss:.2f}"
         every = report.charts_every
@@ -92,13 +97,10 @@ class Monitor(Callback):
             comparison = Comparison(methods, scene, report.snapshots, report.trials, "validation", device)
             scores = comparison.sinr()
             self.board.scores(name, scores, step)
-            sinr, analytic = scores[TRAINED].mean(), scores[ANALYTIC].mean()
-            line += f"  {name} {sinr:.2f} dB ({sinr - analytic:+.2f})"
-            for chart, figure in charts(comparison, name) if draw else ():
+            sinr, gain = scores[TRAINED], scores[TRAINED] - scores[ANALYTIC]
+            line += f"  {name} " + (failures(gain) or f"{sinr.mean():.2f} dB ({gain.mean():+.2f})")
+            for chart, figure in charts(comparison) if draw else ():
                 self.board.figure(name, chart, figure, step)
-        if isinstance(module.loss, ConstantModulus):  # Without labels, this is the only comparison there is.
-            for name in (ANALYTIC, DELAY_AND_SUM):
-                self.board.scalar(VALIDATION_TAG, self._loss(module, methods[name]), step, name)
         self.board.flush()
         say(line)
 

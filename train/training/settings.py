@@ -72,6 +72,8 @@ class Settings:
             value = getattr(self, name)
             if not isinstance(value, dict) or "_target_" not in value:
                 raise ValueError(f"{name} must have a line `_target_: module.Class`, found {value!r}")
+        if isinstance(rate := self.optimizer.get("lr"), str) and rate != "auto":
+            raise ValueError(f"optimizer.lr must be a number, or auto for the model's own; found {rate!r}")
         check_integer("steps", self.steps)
         check_number("warmup", self.warmup, minimum=0, maximum=1)
         check_integer("seed", self.seed, minimum=0)
@@ -93,6 +95,7 @@ _REPLACED = {
     "val_check_interval": "validation.every",
     "check_val_every_n_epoch": "validation.every",
     "limit_train_batches": "validation.every",
+    "num_sanity_val_steps": "validation.batches",
     "limit_val_batches": "validation.batches",
 }
 

@@ -5,6 +5,7 @@ import signal
 
 import torch
 from lightning import Callback
+from lightning.pytorch.plugins import MixedPrecision
 from torch import nn
 
 
@@ -13,6 +14,7 @@ class Loaded(nn.Module):
 
     def __init__(self, dropout=0.0):
         super().__init__()
+        self.dropout = dropout
         self.network = nn.Sequential(nn.Linear(1, 4), nn.Dropout(dropout), nn.Linear(4, 1))
 
     def forward(self, x, a):
@@ -21,6 +23,31 @@ class Loaded(nn.Module):
         loading = self.network(power.log())[..., None].exp()
         w = torch.linalg.solve(matrix + loading * torch.eye(x.shape[-1], device=x.device), a)
         return w / (a.conj() * w).sum(-1, keepdim=True)
+
+
+class Gentle(nn.Module):
+    """Holds an array and another model, and names its learning rate."""
+
+    learning_rate = 0.002
+
+    def __init__(self, inner, array):
+        super().__init__()
+        self.inner, self.array = inner, array
+
+    def forward(self, x, a):
+        return self.inner(x, a)
+
+
+class Fragile(Loaded):
+    """Diverges on long blocks, in the trials whose first sample has a positive real part."""
+
+    def forward(self, x, a):
+        return super().forward(x, a).masked_fill((x[:, 0, :1].real > 0) & (x.shape[1] > 50), torch.nan)
+
+
+def half_precision(scale):
+    """What ``precision=16-mixed`` sets up on a GPU, but on the CPU."""
+    return MixedPrecision("16-mixed", "cpu", torch.amp.GradScaler("cpu", scale, backoff_factor=1 / 16))
 
 
 class Disturb(Callback):
@@ -46,6 +73,9 @@ class Disturb(Callback):
             os.kill(os.getpid(), signal.SIGKILL)
 
         torch.save = save
+
+    def spoil(self, trainer, _):
+        trainer.lightning_module.model.unfolding.log_step.data += 1
 
     def nan_parameter(self, _, parameter):
         parameter.data.fill_(torch.nan)
