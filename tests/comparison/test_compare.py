@@ -47,6 +47,33 @@ def test_every_kind_of_method_runs_under_its_own_label(tmp_path):
         assert_scores(result.sinr(label), model)
 
 
+def test_a_function_is_a_method_whose_further_arguments_can_be_swept():
+    def mvdr(x, a, loading=1.0):
+        x, a = x.numpy(), a.numpy()
+        matrix = x.swapaxes(1, 2) @ x.conj() / x.shape[1]
+        matrix += loading * np.mean(abs(x) ** 2, (1, 2), keepdims=True) * np.eye(6)
+        return np.linalg.solve(matrix, a[..., None])[..., 0]
+
+    methods = [mvdr, partial(mvdr, loading=3), partial(tb.pretrained, "unfolded-ccm-avf")]
+    result = compare(methods, sweep={"mvdr.loading": [0.1]})
+    assert_scores(result.sinr("mvdr"), tb.SMI(1))
+    assert_scores(result.sinr("mvdr(loading=3)"), tb.SMI(3))
+    assert_scores(result.sinr("mvdr", **{"mvdr.loading": 0.1}), tb.SMI(0.1))
+    assert_scores(result.sinr("pretrained(name=unfolded-ccm-avf)"), tb.pretrained("unfolded-ccm-avf"))
+
+
+def test_a_name_with_changes_is_written_as_in_a_config():
+    result = compare({"name": "smi", "loading": 2}, {"name": "qam", "snr_db": 5})
+    assert_scores(result.sinr("smi(loading=2)", "qam(snr_db=5)"), tb.SMI(2), tb.Scene.named("qam", snr_db=5))
+    result = compare([{"name": "smi", "label": "MVDR"}], {"name": "qam", "label": "mine"})
+    assert (result.rows[-1]["method"], result.rows[-1]["scene"], result.notes) == ("MVDR", "mine", [])
+
+
+def test_one_note_covers_the_untuned_scenes_and_another_a_sweep_that_changes_nothing():
+    untuned, flat = compare("smi", {"a": TINY, "b": replace(TINY, snr_db=5)}, sweep={"iterations": 2}).notes
+    assert untuned.startswith("a; b were never tuned") and flat.startswith("No method has iterations")
+
+
 def test_a_name_gets_the_scenes_tuned_settings_and_a_module_does_not():
     jammed, loud = tb.Scene.named("jammed"), tb.Scene.named("jammed", snr_db=5)
     result = compare({"MVDR": "smi", "bare": tb.SMI()}, [jammed, loud], snapshots=100, trials=4)
@@ -86,6 +113,7 @@ def test_each_sweep_changes_what_it_names_and_nothing_else():
         "mine.rank": [2],
         "statistics": ["frozen", "block"],
         "modulation": ["qpsk"],
+        "path_azimuths": [-20, 40],
     }
     result, eight = compare(methods, sweep=sweep), replace(TINY, array=tb.ULA(8))
     for label, at, model, scene in [
@@ -94,6 +122,7 @@ def test_each_sweep_changes_what_it_names_and_nothing_else():
         ("MVDR", {"loading": 3}, tb.SMI(3), TINY),
         ("mine", {"loading": 3}, tb.MSWF("cmv", rank=3, loading=3), TINY),
         ("mine", {"mine.rank": 2}, tb.MSWF("cmv", rank=2, loading=0.5), TINY),
+        ("MVDR", {"path_azimuths": 40}, tb.SMI(), replace(TINY, path_azimuths=[40])),
         ("avf", {"loading": 3}, tb.CCMAVF(), TINY),
         ("avf", {"statistics": "frozen"}, tb.CCMAVF(statistics="frozen"), TINY),
         ("avf", {"modulation": "qpsk"}, tb.CCMAVF(), replace(TINY, modulation="qpsk")),
@@ -142,7 +171,7 @@ def test_a_cache_runs_only_what_it_lacks_and_ignores_fields_at_their_defaults(tm
     [
         ({"methods": "mvdr"}, "is called 'smi'"),
         ({"methods": {}}, "methods is empty"),
-        ({"methods": [lambda x, a: a]}, "a method must be a name"),
+        ({"methods": [3]}, "a method must be a name"),
         ({"methods": [tb.SMI(), tb.SMI()]}, "lists 'SMI' 2 times"),
         ({"methods": {1: "smi"}}, "must be a string"),
         ({"methods": {"optimum": "smi"}}, "has a row 'optimum' already"),

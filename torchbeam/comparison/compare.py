@@ -50,9 +50,11 @@ def compare(
     Args:
         methods: One, a list, or a dict from labels of your choice. Each is a name such as ``"smi"``, which
             gets the settings tuned for the scene; a name with arguments, ``{"name": "smi", "loading": 1}``;
-            the path of a model's file; any module with ``forward(x, a)``, which runs as it is; or a module's
-            class or ``functools.partial``, which is given the presumed ``array`` if it needs one.
-        scenes: One, a list, or a dict from labels. Each is a :class:`Scene` or a name such as ``"jammed"``.
+            the path of a model's file; any module with ``forward(x, a)``, which runs as it is; a function of
+            ``(x, a)``; or a module's class or ``functools.partial``, which is given the presumed ``array`` if
+            it needs one.
+        scenes: One, a list, or a dict from labels. Each is a :class:`Scene`, a name such as ``"jammed"``, or
+            a name with changes, ``{"name": "jammed", "snr_db": 10}``.
         snapshots: A count or several. Smaller counts use the first snapshots of the same trials.
         trials: For each scene.
         seed: Decides the trials: they are those of ``scene.draw(trials, max(snapshots), seed=seed)``.

@@ -26,8 +26,21 @@ def distinct(argument: str, pairs: Iterable[tuple[str, T]]) -> dict[str, T]:
     return dict(pairs)
 
 
+def is_named(given: object) -> bool:
+    """Whether it is a name with changes, as in a config: ``{"name": "smi", "loading": 1}``."""
+    return isinstance(given, Mapping) and isinstance(given.get("name"), str)
+
+
 def labelled(argument: str, given: Any, read: Callable[[Any], tuple[str, T]]) -> dict[str, T]:
     """One thing, a list, or a mapping from labels. ``read`` gives a thing's own label and its meaning."""
-    if isinstance(given, Mapping):
-        return distinct(argument, [(label, read(each)[1]) for label, each in listed(argument, given.items())])
-    return distinct(argument, map(read, listed(argument, given)))
+
+    def entry(each: Any) -> tuple[str, T]:
+        if is_named(each) and "label" in each:
+            return each["label"], read({key: each[key] for key in each if key != "label"})[1]
+        return read(each)
+
+    if isinstance(given, Mapping) and not is_named(given):
+        return distinct(
+            argument, [(label, entry(each)[1]) for label, each in listed(argument, given.items())]
+        )
+    return distinct(argument, map(entry, listed(argument, given)))

@@ -1,19 +1,20 @@
-"""The methods of a comparison: names, files, classes and modules, as recipes that can be varied."""
+"""The methods of a comparison: names, files, classes, modules and functions, as recipes to vary."""
 
 import inspect
 import os
 import pkgutil
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from ..arrays import Array
 from ..beamformers import catalogue
-from .labels import call
+from .labels import call, is_named
 
 Config = dict[str, Any]
 _ABSENT = inspect.Parameter.empty
@@ -58,14 +59,15 @@ def read_method(given: Any) -> tuple[str, Method]:
             if _is_plain(value := getattr(given, name, _ABSENT)) and _differs(value, parameter.default)
         }
         return call(type(given).__name__, settings), Method({"_target_": given, **settings}, build=_varied)
-    if isinstance(given, type | partial):
-        return _from_class(given if isinstance(given, partial) else partial(given))
+    if callable(given):
+        made = given if isinstance(given, partial) else partial(given)
+        return _from_function(made) if _takes_data(made) else _from_class(made)
     if isinstance(given, str | os.PathLike):
         given = {"name": os.fspath(given)}
-    if not isinstance(given, Mapping) or not isinstance(given.get("name"), str):
+    if not is_named(given):
         raise TypeError(
-            "a method must be a name such as 'smi', {'name': 'smi', 'loading': 1}, a model's file, or a "
-            f"torch.nn.Module with forward(x, a) or its class; found {given!r}"
+            "a method must be a name such as 'smi', {'name': 'smi', 'loading': 1}, a model's file, a "
+            f"function of (x, a), or a torch.nn.Module with forward(x, a) or its class; found {given!r}"
         )
     changes = dict(given)
     name = changes.pop("name")
@@ -84,7 +86,36 @@ def _from_class(made: partial[Any]) -> tuple[str, Method]:
     settings = dict(zip(parameters, made.args, strict=False)) | made.keywords
     needs_array = "array" in parameters and parameters["array"].default is _ABSENT
     config = {"_target_": made.func} | ({"array": catalogue.PRESUMED} if needs_array else {}) | settings
-    return call(made.func.__name__, settings), Method(config)
+    return call(_name(made), settings), Method(config)
+
+
+def _from_function(made: partial[Any]) -> tuple[str, Method]:
+    """Its arguments after ``x`` and ``a`` can be swept, as a constructor's can."""
+
+    def build(config: Config, array: Array) -> nn.Module:
+        return _Function(partial(made, **{key: config[key] for key in config if key != "_target_"}))
+
+    return call(_name(made), made.keywords), Method({"_target_": made, **made.keywords}, build=build)
+
+
+class _Function(nn.Module):
+    def __init__(self, weights: Callable[[Tensor, Tensor], Any]) -> None:
+        super().__init__()
+        self.weights = weights
+
+    def forward(self, x: Tensor, a: Tensor) -> Any:
+        w = self.weights(x, a)
+        return torch.as_tensor(w, device=x.device) if hasattr(w, "__array__") else w
+
+
+def _takes_data(made: partial[Any]) -> bool:
+    """Whether it is a function that still needs two arguments, x and a. Anything else makes a module."""
+    needed = sum(each.default is _ABSENT for each in _parameters(made).values())
+    return needed >= 2 and not isinstance(made.func, type)
+
+
+def _name(made: partial[Any]) -> str:
+    return getattr(made.func, "__name__", type(made.func).__name__)
 
 
 def _varied(config: Config, array: Array) -> nn.Module:

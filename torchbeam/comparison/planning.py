@@ -35,10 +35,11 @@ def make_plan(
     if taken := [label for label in methods if label in REFERENCES]:
         raise ValueError(f"every comparison has a row {taken[0]!r} already; give your method another label")
     entrants = {DELAY_AND_SUM: read_method(DELAY_AND_SUM)[1], **methods}
-    plan, jobs = Plan(), _Jobs(sampling.seed)
+    plan, jobs, untuned = Plan(), _Jobs(sampling.seed), defaultdict[str, list[str]](list)
     for name, case in cases.items():
         tuner = Tuner(name, case, check_choice("tuning", tuning, TUNINGS), sampling, folders)
-        plan.notes += tuner.notes(methods.values())
+        if fallback := tuner.fallback(methods.values()):
+            untuned[fallback].append(name)
         points, taps = {}, defaultdict[tuple[str, float | str], int](int)
         for label, method in entrants.items():
             for sweep, value, count, scene, config, counts in _conditions(label, method, tuner, sweeps):
@@ -51,6 +52,14 @@ def make_plan(
                 job = jobs.get(scene, label, None, config, counts)
                 plan.points[Point(name, label, sweep, value, count, _settings(config))] = job
         plan.points |= points
+    plan.notes += [
+        f"{'; '.join(names)} {'were' if names[1:] else 'was'} never tuned, so the baselines use {fallback}. "
+        "Set tuning to 'search' to tune them."
+        for fallback, names in untuned.items()
+    ]
+    plan.notes += [
+        f"No method has {sweep.name} to sweep, so its lines are flat." for sweep in sweeps if sweep.idle
+    ]
     return plan
 
 

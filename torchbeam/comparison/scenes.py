@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..simulation.scene import NAMED, Scene
-from .labels import call
+from .labels import call, is_named
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Case:
 
 def read_scene(given: Any) -> tuple[str, Case]:
     """The label and the case for anything that :func:`torchbeam.compare` takes as a scene."""
+    if is_named(given):
+        given = Scene.named(**given)
     if isinstance(given, str):
         given = Case(Scene.named(given), given)
     elif isinstance(given, Scene):

@@ -11,6 +11,8 @@ from .methods import Method
 from .sampling import listed
 
 _OF_SCENES = ("sensors", *(field.name for field in fields(Scene) if field.compare))
+# Fields that hold a number for each path or interferer. In a sweep, a bare number stands for a list of one.
+_LISTS = ("path_azimuths", "interferer_azimuths", "interferer_gains_db")
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,18 @@ class Sweep:
     values: list[Any]
     arguments: dict[str, str]
 
+    @property
+    def idle(self) -> bool:
+        """Whether it changes nothing. Only ``iterations`` may, as an experiment's file can bring it along."""
+        return self.name not in _OF_SCENES and not self.arguments
+
     def scene(self, scene: Scene, value: Any) -> Scene:
         """``scene`` at ``value``."""
         if self.name == "interferer_db" and scene.inr_db is not None:
             raise ValueError("the scene's inr_db replaces interferer_db, so sweep inr_db instead")
         if self.name not in _OF_SCENES:
             return scene
+        value = (value,) if self.name in _LISTS and _is_number(value) else value
         try:
             return scene.resized(value) if self.name == "sensors" else replace(scene, **{self.name: value})
         except (TypeError, ValueError) as error:

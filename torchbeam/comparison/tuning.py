@@ -20,7 +20,7 @@ class Tuner:
     def __init__(
         self, label: str, case: Case, tuning: str, sampling: Sampling, folders: Sequence[Path]
     ) -> None:
-        self.label, self.case, self.tuning, self.sampling = label, case, tuning, sampling
+        self.case, self.tuning, self.sampling = case, tuning, sampling
         stored = tuning in ("each", "last")
         names = [case.name] if case.origin else [case.name, label]  # A scene made in Python has only a label.
         self._own = next(filter(None, (read_tuned(name, folders) for name in names if stored)), {})
@@ -40,15 +40,13 @@ class Tuner:
             for count, settings in found.items()
         }
 
-    def notes(self, methods: Iterable[Method]) -> list[str]:
-        """A warning if some of ``methods`` would do better had the scene been tuned."""
+    def fallback(self, methods: Iterable[Method]) -> str | None:
+        """In words, what ``methods`` make do with, if some would do better had the scene been tuned."""
         if self._own or self.tuning in ("none", "search"):
-            return []
+            return None
         tunable = {*packaged_search()["grids"], *self._borrowed}
         settings = f"the settings of {self.case.origin}" if self._borrowed else "their defaults"
-        note = f"{self.label} was never tuned, so the baselines use {settings}."
-        affected = any(method.origin in tunable for method in methods)
-        return [f"{note} Set tuning to 'search' to tune them."] if affected else []
+        return settings if any(method.origin in tunable for method in methods) else None
 
     def _search(self, method: Method, scene: Scene, counts: Sequence[int]) -> dict[int, Config]:
         options = packaged_search()

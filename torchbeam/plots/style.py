@@ -43,13 +43,14 @@ _LINES: dict[str, dict[str, Any]] = {
     "hybrid-ccm-avf": {"color": "#B00020", "marker": "h", "markersize": 6},
 }
 _SPARE_COLORS = ("#08306B", "#7F9A00", "#E7298A", "#17BECF", "#8C564B", "#A50F15")
+_SPARE_MARKERS = ("d", "x", "<", "p", ">", "+", ".")  # So that a print in grey tells them apart too.
 
 
 def line_styles(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Arguments of ``plot`` for each method. A family shares a colour, and its CMV member is dashed."""
     spare = cycle(
         {"color": color, "linestyle": dashes, "marker": marker}
-        for (dashes, marker), color in product([("-", "d"), ("-.", "+"), (":", ".")], _SPARE_COLORS)
+        for (dashes, color), marker in zip(product(("-", "-.", ":"), _SPARE_COLORS), cycle(_SPARE_MARKERS))
     )
     return {method: {"markersize": 4.5, **(_LINES.get(method) or next(spare))} for method in methods}
 
