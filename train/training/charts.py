@@ -33,9 +33,12 @@ def charts(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
     """Each chart's name and figure."""
     at = f"at {comparison.snapshots} snapshots"
     with mpl.rc_context(_CARD):
-        figure, axes = _curves(comparison.by_snapshots(_SNAPSHOTS), _SNAPSHOTS, "snapshots")
+        # A filter refuses short blocks, so its curve begins at a count that it is known to take.
+        counts = [comparison.snapshots * each for each in (1, 2, 4)] if comparison.tapped else _SNAPSHOTS
+        figure, axes = _curves(comparison.by_snapshots(counts), counts, "snapshots")
         axes.set_xscale("log")
-        axes.set_xticks(_SNAPSHOTS, map(str, _SNAPSHOTS))
+        axes.set_xticks(counts, map(str, counts))
+        axes.set_xticks([], minor=True)
         yield "by snapshots", figure
 
         scores = comparison.by_layer()

@@ -10,6 +10,7 @@ from typing import Any, cast
 from lightning import Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from omegaconf import DictConfig, OmegaConf
+from torch import nn
 
 import torchbeam as tb
 
@@ -24,6 +25,7 @@ from .models import build_model, classes, learning_rate
 from .module import Training
 from .monitor import Monitor
 from .overview import conclude_sweep
+from .running import is_tapped
 from .settings import Settings
 from .sources import Recorded
 from .summary import Outcome, assess
@@ -78,8 +80,8 @@ def train(config: DictConfig, folder: Path, job: SweepJob | None = None) -> Outc
     if checkpoint:
         check_same_run(folder, checkpoint, options)
     source, loss = build(settings.source), build(settings.loss)
-    if isinstance(source, Recorded) and getattr(model, "modulus", "auto") != "auto":
-        say("Warning: model.modulus must be the wanted signal's power in the recording; if unsure, use auto.")
+    if isinstance(source, Recorded):
+        _warn_of_recording(model, source)
     validation = settings.validation
     data = Batches(source, settings.seed, validation.every, validation.batches, getattr(loss, "held_out", 0))
     optimizer = build(settings.optimizer, _partial_=True)
@@ -107,6 +109,16 @@ def train(config: DictConfig, folder: Path, job: SweepJob | None = None) -> Outc
     if not job:
         say(f"Charts: {shell_command('tensorboard', '--logdir', logs)}")
     return outcome
+
+
+def _warn_of_recording(model: nn.Module, source: Recorded) -> None:
+    if getattr(model, "modulus", "auto") != "auto":
+        say("Warning: model.modulus must be the wanted signal's power in the recording; if unsure, use auto.")
+    if is_tapped(model) and source.delays is None:
+        say(
+            "Warning: the wave is taken to reach every sensor at once, which holds only in a narrow band; "
+            "set +source.bandwidth to the sample rate over the carrier."
+        )
 
 
 def _quieten() -> None:

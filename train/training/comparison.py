@@ -7,9 +7,10 @@ import torch
 from torch import Tensor, nn
 
 import torchbeam as tb
-from torchbeam.comparison.points import DELAY_AND_SUM, OPTIMUM, Job
+from torchbeam.comparison.points import DELAY_AND_SUM, OPTIMUM, Job, taps_of
 from torchbeam.comparison.scoring import score
 
+from .running import adapted, is_tapped, layers, sinr_by_layer
 from .sources import Batch
 
 TRAINED, ANALYTIC = "trained", "analytic"
@@ -20,13 +21,20 @@ Scores = dict[str, Tensor]  # SINR in dB by method, with trials first. NaN marks
 
 
 def references(model: nn.Module, batch: Batch) -> dict[str, nn.Module]:
-    """Delay-and-sum, and the analytic CCM-AVF with one iteration for each layer of ``model``, or else 3."""
+    """Delay-and-sum, and the analytic CCM-AVF with one iteration for each layer of ``model``, if it has any.
+
+    They have taps if ``model`` does.
+    """
     if isinstance(model, tb.CCMAVF):
         kept = {name: getattr(model, name) for name in ("iterations", "modulus", "statistics", "forgetting")}
+    elif isinstance(model, tb.TappedCCMAVF):
+        kept = {"iterations": model.iterations, "modulus": model.modulus}
     else:
         kept = {"modulus": 1.0 if isinstance(batch, tb.Trials) else "auto"}
-        if iterates := getattr(model, "iterates", None):
-            kept["iterations"] = iterates(batch.x, batch.a).shape[-2]
+        if hasattr(model, "iterates"):
+            kept["iterations"] = layers(model, batch).shape[1]
+    if isinstance(model, tb.WidebandBeamformer):
+        return {ANALYTIC: tb.TappedCCMAVF(model.taps, **kept), DELAY_AND_SUM: tb.TimeDelayAndSum(model.taps)}
     return {ANALYTIC: tb.CCMAVF(**kept), DELAY_AND_SUM: tb.DelayAndSum()}
 
 
@@ -46,6 +54,11 @@ class Comparison:
     split: str
     device: torch.device | str
 
+    @property
+    def tapped(self) -> bool:
+        """Whether the methods give filters."""
+        return any(map(is_tapped, self.methods.values()))
+
     def sinr(self) -> Scores:
         """Shape (trials,)."""
         return {name: values[:, 0] for name, values in self.by_snapshots([self.snapshots]).items()}
@@ -54,8 +67,11 @@ class Comparison:
         """Shape (trials, len(counts)), from the first snapshots of the same trials."""
 
         def scores(trials: tb.Trials) -> Iterator[tuple[str, Tensor]]:
+            most = max(map(taps_of, self.methods.values()))
             for name, method in (*self.methods.items(), (OPTIMUM, None)):
-                job = Job(self.scene, name, method, tuple(counts))
+                job = Job(
+                    self.scene, name, method, tuple(counts), most if method is None else taps_of(method)
+                )
                 yield name, torch.from_numpy(score([job], {self.scene: trials})[0].sinr)
 
         return replace(self, snapshots=max(counts))._gathered(scores)
@@ -65,8 +81,8 @@ class Comparison:
 
         def scores(trials: tb.Trials) -> Iterator[tuple[str, Tensor]]:
             for name, method in self.methods.items():
-                if iterates := getattr(method, "iterates", None):
-                    yield name, tb.output_sinr(iterates(trials.x, trials.a), trials)
+                if hasattr(method, "iterates"):
+                    yield name, sinr_by_layer(method, trials)
 
         return self.sinr() | self._gathered(scores)
 
@@ -77,9 +93,10 @@ class Comparison:
 
     @torch.no_grad()
     def first_trial(self) -> tuple[Tensor, dict[str, Tensor]]:
-        """The true azimuths of its sources, the wanted one first, and each method's weights."""
+        """Its sources' true azimuths, the wanted one first, and each method's weights at the carrier."""
         trial = self._draw(0, 1)
-        weights = {name: method(trial.x, trial.a)[0].cpu() for name, method in self.methods.items()}
+        found = {name: adapted(method, trial)[0].cpu() for name, method in self.methods.items()}
+        weights = {name: w.sum(0) if w.ndim > 1 else w for name, w in found.items()}
         return trial.azimuths[0][trial.responses[0].any(-1)].cpu(), weights
 
     def _gathered(self, scores: Callable[[tb.Trials], Iterator[tuple[str, Tensor]]]) -> Scores:
@@ -91,4 +108,5 @@ class Comparison:
         return {name: torch.cat([part[name] for part in parts]).cpu() for name in parts[0]}
 
     def _draw(self, first: int, count: int) -> tb.Trials:
-        return self.scene.draw(count, self.snapshots, split=self.split, first=first, device=self.device)
+        scene = self.scene.with_spectra() if self.tapped else self.scene
+        return scene.draw(count, self.snapshots, split=self.split, first=first, device=self.device)

@@ -7,9 +7,11 @@ from torch import Tensor, nn
 
 import torchbeam as tb
 from torchbeam.checks import check_number
+from torchbeam.comparison.points import taps_of
 from torchbeam.linalg import abs2, energy, inner, normalise
 
 from .losses import labelled
+from .running import is_tapped, layers
 from .sources import Batch
 
 # An interferer that fits a this well, relative to the wanted source, is as good an answer,
@@ -25,12 +27,12 @@ class Bounds(NamedTuple):
     clear: Tensor  # Whether anything observable tells the wanted source from the others.
 
     @classmethod
-    def of(cls, batch: tb.Trials) -> "Bounds":
+    def of(cls, batch: tb.Trials, taps: int = 1) -> "Bounds":
         fits = abs2(inner(normalise(batch.responses)[0], batch.a[:, None]))[..., 0]
         powers = energy(batch.responses)[..., 0]
         rivals = (fits > _AMBIGUOUS * fits[:, :1]) & (powers > _FAINT * powers[:, :1])
         clear = ~rivals[:, 1:].any(-1, keepdim=True)
-        return cls(tb.optimal_sinr(batch)[:, None], tb.output_sinr(batch.a, batch)[:, None], clear)
+        return cls(tb.optimal_sinr(batch, taps=taps)[:, None], tb.output_sinr(batch.a, batch)[:, None], clear)
 
     def mean(self, cost: Tensor) -> Tensor:
         """The mean of ``cost`` (trials, weights) over the clear trials."""
@@ -56,13 +58,12 @@ class Gap:
 
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
         batch = labelled(batch, "the gap loss")
-        w = getattr(model, "iterates", model)(batch.x, batch.a)
-        bounds = Bounds.of(batch)
-        by_layer = bounds.mean(self.cost(w, batch, bounds))
+        bounds = Bounds.of(batch, taps_of(model))
+        by_layer = bounds.mean(self.cost(layers(model, batch), batch, bounds, is_tapped(model)))
         return by_layer[-1].lerp(by_layer.mean(), self.every_layer)
 
-    def cost(self, w: Tensor, batch: tb.Trials, bounds: Bounds) -> Tensor:
-        """That of each of the weights (trials, ..., sensors), shape (trials, weights)."""
-        sinr = tb.output_sinr(w, batch).view(len(batch), -1)
+    def cost(self, w: Tensor, batch: tb.Trials, bounds: Bounds, tapped: bool = False) -> Tensor:
+        """That of each of the weights (trials, ..., sensors), or of each filter: shape (trials, weights)."""
+        sinr = tb.output_sinr(w, batch, tapped=tapped).view(len(batch), -1)
         gap, shortfall = (bounds.optimum - sinr).clamp(min=0), (bounds.unadapted - sinr).clamp(min=0)
         return torch.log1p(gap) + self.tail * gap + self.harm * torch.log1p(shortfall)

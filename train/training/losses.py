@@ -1,6 +1,19 @@
 """Training losses, in dB. Each is called as ``loss(model, batch)`` and returns a scalar to minimise.
 
-A loss with a ``held_out`` attribute gets that many more snapshots than the source asks for.
+``batch`` is on the model's device, and the source decides its kind:
+
+- A simulated scene gives :class:`torchbeam.Trials`. The model may see ``batch.x`` and ``batch.a``; the other
+  fields are the truth, for scoring. A wideband scene gives :class:`torchbeam.WidebandTrials`, whose
+  ``delays`` a wideband model takes as its third argument.
+- A recording gives :class:`torchbeam.train.training.sources.Windows`, which holds no truth.
+
+A loss with a ``held_out`` attribute gets that many more snapshots in ``batch.x`` than the source asks for.
+Any class will do as a loss; name it in ``loss._target_``.
+
+Example:
+    >>> class WorstTrial:
+    ...     def __call__(self, model, batch):
+    ...         return -tb.output_sinr(model(batch.x, batch.a), batch).min()
 """
 
 from collections.abc import Callable
@@ -12,6 +25,7 @@ import torchbeam as tb
 from torchbeam.checks import check_integer, check_number
 from torchbeam.linalg import energy, inner, normalise
 
+from .running import adapted, held_out_output, is_tapped, sinr_by_layer
 from .sources import Batch
 
 Loss = Callable[[nn.Module, Batch], Tensor]
@@ -34,11 +48,10 @@ class NegativeSINR:
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
         trials = labelled(batch, "the SINR loss")
         if not self.every_layer:
-            return -tb.output_sinr(model(trials.x, trials.a), trials).mean()
-        iterates = getattr(model, "iterates", None)
-        if iterates is None:
+            return -tb.output_sinr(adapted(model, trials), trials, tapped=is_tapped(model)).mean()
+        if not hasattr(model, "iterates"):
             raise TypeError(f"loss.every_layer needs a method iterates(x, a) in {type(model).__name__}")
-        by_layer = tb.output_sinr(iterates(trials.x, trials.a), trials).mean(0)
+        by_layer = sinr_by_layer(model, trials).mean(0)
         return -by_layer[-1].lerp(by_layer.mean(), self.every_layer)
 
 
@@ -54,7 +67,7 @@ class PilotError:
 
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
         pilots = normalise(labelled(batch, "the pilot loss").signal[:, -self.held_out :])[0]
-        y = normalise(_held_out_output(model, batch, self.held_out))[0]
+        y = normalise(held_out_output(model, batch, self.held_out))[0]
         return _mean_decibels(energy(pilots - inner(y, pilots) * y))
 
 
@@ -70,12 +83,8 @@ class ConstantModulus:
         self.held_out = check_integer("held_out", held_out, minimum=2)
 
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
-        y = _held_out_output(model, batch, self.held_out)
+        y = held_out_output(model, batch, self.held_out)
         return _mean_decibels(tb.constant_modulus_cost(y, "auto"))
-
-
-def _held_out_output(model: nn.Module, batch: Batch, count: int) -> Tensor:
-    return tb.apply_weights(model(batch.x[:, :-count], batch.a), batch.x[:, -count:])
 
 
 def _mean_decibels(error: Tensor) -> Tensor:

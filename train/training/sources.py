@@ -19,23 +19,33 @@ _SPANS = {"train": (0.0, 0.7), "validation": (0.7, 0.85), "test": (0.85, 1.0)}
 
 @dataclass(frozen=True)
 class Windows:
-    """Unlabelled data: snapshots ``x`` (trials, snapshots, sensors) and steering ``a`` (trials, sensors)."""
+    """A loss's ``batch`` from a recording. It has no labels.
+
+    Attributes:
+        x: Snapshots, (trials, snapshots, sensors).
+        a: The presumed steering vector, (trials, sensors).
+        delays: The presumed ones in samples, for a wideband model, (trials, sensors). None if the recording's
+            bandwidth is not known.
+    """
 
     x: Tensor
     a: Tensor
+    delays: Tensor | None = None
 
 
 Batch = tb.Trials | Windows
+"""What a loss gets."""
 
 
 class Drawable(Protocol):
     """A scene, or what stands in for one."""
 
-    def draw(self, trials: int, snapshots: int, *, seed: int, split: str, device: torch.device) -> Batch: ...
+    def draw(self, trials: int, snapshots: int, *, seed: int, split: str, device: torch.device) -> Batch:
+        """A batch that ``seed`` decides. ``split`` is ``train``, ``validation`` or ``test``."""
 
 
-# Returns (scene, snapshots, trials), and takes all its randomness from its argument.
 Source = Callable[[Random], tuple[Drawable, int, int]]
+"""Returns (scene, snapshots, trials) for one batch, and takes all its randomness from its argument."""
 
 
 class Mixture:
@@ -69,6 +79,7 @@ class Recorded:
         trials: Windows in a batch.
         elevation: Of the wanted source.
         array: By default a half-wavelength ULA with one sensor for each channel.
+        bandwidth: The sample rate over the carrier, for a wideband model. By default the file's.
         reading: Options of ``torchbeam.read_recording``, such as ``variable``.
     """
 
@@ -80,6 +91,7 @@ class Recorded:
         trials: int,
         elevation: float = 0.0,
         array: tb.Array | None = None,
+        bandwidth: float | None = None,
         **reading: Any,
     ) -> None:
         self.recording = tb.read_recording(path, **reading)
@@ -87,6 +99,10 @@ class Recorded:
         if array.sensors != self.recording.sensors:
             raise ValueError(f"array has {array.sensors} sensors but {path} has {self.recording.sensors}")
         self.a = array.steering(check_number("azimuth", azimuth), check_number("elevation", elevation))
+        rate, carrier = self.recording.sample_rate, self.recording.frequency
+        if bandwidth is None and rate and carrier:
+            bandwidth = rate / carrier
+        self.delays = None if bandwidth is None else array.delays(azimuth, elevation, bandwidth=bandwidth)
         self.snapshots = [check_integer("snapshots", count) for count in _choices("snapshots", snapshots)]
         self.trials = check_integer("trials", trials)
 
@@ -104,7 +120,8 @@ class Recorded:
         rng = Random(seed)
         starts = [rng.randint(first, end - snapshots) for _ in range(trials)]
         x = torch.stack([self.recording.read(start, start + snapshots) for start in starts]).to(device)
-        return Windows(x, self.a.to(x).expand(trials, -1))
+        delays = None if self.delays is None else self.delays.to(x.real).expand(trials, -1)
+        return Windows(x, self.a.to(x).expand(trials, -1), delays)
 
 
 def _choices(name: str, values: Any) -> list[Any]:
