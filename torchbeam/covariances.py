@@ -17,7 +17,7 @@ class Covariance(NamedTuple):
     """A spatial covariance R = E[x xᴴ], to pass in place of ``x`` to the methods that need nothing else.
 
     Those are the spectra, ``DelayAndSum``, ``SMI``, ``CMVAVF``, ``MSWF("cmv")``, ``RobustCapon``,
-    ``Eigenspace``, ``LCMV`` and ``CovarianceReconstruction``.
+    ``Eigenspace``, ``LCMV``, ``CovarianceReconstruction`` and ``SelfCalibration``.
 
     Attributes:
         matrix: Hermitian, (..., sensors, sensors), with R[m, n] = E[x[m] x[n]*]. For snapshots in rows that

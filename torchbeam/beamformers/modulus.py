@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from ..checks import TensorLike, check_choice, check_modulus, is_finite
-from ..linalg import abs2, covariance, eigh, energy, matched, matvec, nonzero
+from ..directions.subspace import count_sources, eigenpairs
+from ..linalg import abs2, covariance, energy, matched, matvec, mean_power, nonzero, relative
 from ..readback import expect, readable
 from .base import Beamformer
 from .batching import level, rescale
@@ -15,6 +16,7 @@ from .criteria import CRITERIA
 # The least share of the presumed steering vector's energy that the true response is taken to explain.
 _EXPLAINED = 0.25
 _STRONG = 10  # An eigenvalue this many times the median belongs to a source.
+_MARGIN = 2.0  # Of the source count. With less, a real receiver's distortion would count.
 _SAMPLE = 64  # Snapshots on which a fixed ν is checked.
 
 
@@ -75,17 +77,19 @@ def wanted_power(x: Tensor, a: Tensor) -> Tensor:
 
     Capon's estimate 1 / aᴴR⁻¹a collapses on an array that is not calibrated, and delay-and-sum's includes
     the interferers. So ``a`` is first projected on the strong eigenvectors, which hold the true response, and
-    given back its norm. The strong ones are those far above the median, and as many more as explain a part
-    of ``a``. It is 0 for data that is all zero.
+    given back its norm. Those reach down to the last that is far above the median, is needed to explain a
+    part of ``a``, or stands out of the noise and holds most of what is left of ``a``. The last matters where
+    sources outnumber half the sensors. It is 0 for data that is all zero.
     """
-    values, vectors = eigh(covariance(x))
-    values, vectors, peak = values.flip(-1), vectors.flip(-1), values[..., -1]
-    values = (values / nonzero(peak[..., None])).clamp(min=x.shape[-1] * torch.finfo(torch.float32).eps / 8)
-    shares = abs2(matvec(vectors.mH, a))
-    total = shares.sum(-1, keepdim=True)
-    median = values[..., min(x.shape[-2:]) // 2, None]
-    shares = shares * ((values > _STRONG * median) | (shares.cumsum(-1) - shares < _EXPLAINED * total))
-    return peak * shares.sum(-1) / total[..., 0] / (shares / values).sum(-1)
+    matrix, (snapshots, sensors) = covariance(x), x.shape[-2:]
+    values, vectors = eigenpairs(relative(matrix))
+    shares, index = abs2(matvec(vectors.mH, a)) / energy(a), torch.arange(sensors, device=x.device)
+    left = 1 - shares.cumsum(-1) + shares
+    counted = index < count_sources(values.detach(), snapshots, _MARGIN)
+    strong = values > _STRONG * values[..., min(snapshots, sensors) // 2, None]
+    strong = strong | (left > 1 - _EXPLAINED) | (counted & (2 * shares > left))
+    shares = shares * (index <= (strong * index).amax(-1, keepdim=True))
+    return mean_power(matrix)[..., 0] * shares.sum(-1) / (shares / values).sum(-1) / energy(a)[..., 0]
 
 
 def _check_level(x: Tensor, a: Tensor, modulus: float) -> None:
