@@ -53,7 +53,7 @@ def test_tiles_hold_the_transpose_and_nothing_else_is_written(sensors, snapshots
     from torchbeam.kernels import tiles
 
     x = noise(1, snapshots, sensors, dtype=torch.complex64).numpy()
-    data = tiles.empty(snapshots + 16, x)
+    data = tiles.empty(snapshots + tiles.LANES, x)
     data[:] = 7
     tiles.fill(x[0].view(np.float32), 0.5, data)
     rows = data[:-1].transpose(0, 2, 1).reshape(-1, data.shape[1])[:, : 2 * sensors]

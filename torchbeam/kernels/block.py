@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import tiles
-from .primitives import automatic_modulus, blend, direction, energy, jit, step_length
+from .primitives import add, automatic_modulus, blend, direction, energy, jit, step_length
 
 
 @jit
@@ -41,11 +41,12 @@ def block(
             w, mu = out[t, point], mu0 * length
             blend(w, 1.0, w0, 0.0, w0)
             move[:] = 0
-            for i in range(n):
-                y[0, i], y[1, i], y_move[0, i], y_move[1, i] = y0[0, i], y0[1, i], 0, 0
+            for part in range(2):
+                for i in range(n):
+                    y[part, i], y_move[part, i] = y0[part, i], 0
             input_power = tiles.energy(data, sensors, n) / n if ridged or not (modulus or cmv) else 0.0
             received = 0.0 if modulus else input_power * length**2
-            for layer in layers:
+            for k, layer in enumerate(layers):
                 power, size = _errors(y0 if frozen else y, y, cmv, received, layer[3], error, weight, n)
                 tiles.correlate(data, error, g, n)
                 ridge = layer[4] * input_power * power / n
@@ -56,12 +57,18 @@ def block(
                     curvature += weight[i] * (z[0, i] * z[0, i] + z[1, i] * z[1, i])
                 mu = step_length(layer, mu, slope, curvature + ridge, size, length, eps)
                 blend(move, mu, g, layer[2], move)
-                blend(w, 1.0, w, 1.0, move)
-                step, momentum = real(mu), real(layer[2])
-                for part in range(2):
-                    for i in range(n):
-                        y_move[part, i] = step * z[part, i] + momentum * y_move[part, i]
-                        y[part, i] += y_move[part, i]
+                add(w, 1.0, move)
+                if k + 1 < len(layers):
+                    _follow(y, y_move, z, real(mu), real(layer[2]), n)
+
+
+@jit
+def _follow(y: ndarray, y_move: ndarray, z: ndarray, mu: float, momentum: float, n: int) -> None:
+    """``BlockStatistics.follow``."""
+    for part in range(2):
+        for i in range(n):
+            y_move[part, i] = mu * z[part, i] + momentum * y_move[part, i]
+            y[part, i] += y_move[part, i]
 
 
 @jit

@@ -163,7 +163,7 @@ def _run(name: str, x: Tensor, a: Tensor, counts: list[int], settings: tuple[obj
     arguments = (
         _flatten(x, 2),
         rows,
-        _flatten(a.expand(*batch, sensors), 1),
+        _flatten(a, 1)[_rows(a[..., None], batch)],
         np.array(counts),
         _flatten(out, 2),
     )

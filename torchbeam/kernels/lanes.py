@@ -1,4 +1,4 @@
-"""Vectors of 16 numbers for Numba, which has no words for them. LLVM maps them on to whatever the CPU has.
+"""Vectors as wide as the CPU's registers, for Numba, which has no words for them.
 
 Arrays here are flat, and no bounds are checked.
 """
@@ -7,10 +7,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+# Wider vectors would be right too, but the loops that are written for them would run out of registers.
+LANES = 16 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 8
 
 
 class _Vector(types.Type):
@@ -100,16 +102,25 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 def _transpose(_: Any, source: Any, start: Any, stride: Any, factor: Any, target: Any, place: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         rows, first, step, scale, columns, corner = arguments
-        half, index = LANES // 2, cgutils.intp_t
-        offsets = [builder.add(first, builder.mul(step, index(k))) for k in range(LANES)]
-        lines = [
-            builder.load(_address(context, builder, source, rows, offset), align=1) for offset in offsets
-        ]
-        zips = [[base + k // 2 + k % 2 * LANES for k in range(LANES)] for base in (0, half)]
-        for _ in range(half.bit_length()):  # log2(LANES) perfect shuffles make a transpose.
-            lines = [
-                _shuffle(builder, lines[k], lines[k + half], order) for k in range(half) for order in zips
-            ]
+        index = cgutils.intp_t
+
+        def quad(row: int) -> Any:
+            offset = builder.add(first, builder.mul(step, index(row)))
+            address = _address(context, builder, source, rows, offset)
+            kind = ir.VectorType(context.get_value_type(source.dtype), 4)
+            return builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
+
+        def joined(parts: list[Any]) -> Any:
+            if len(parts) == 1:
+                return parts[0]
+            u, v = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+            return _shuffle(builder, u, v, list(range(2 * u.type.count)))
+
+        # The loads place every fourth row side by side, as shuffles within a group of four are the cheap ones.
+        lines = [joined([quad(row) for row in range(k, LANES, 4)]) for k in range(4)]
+        zips = [[k // 4 * 4 + base + k % 4 // 2 + k % 2 * LANES for k in range(LANES)] for base in (0, 2)]
+        for _ in range(2):  # Two perfect shuffles transpose each group.
+            lines = [_shuffle(builder, lines[k], lines[k + 2], order) for k in range(2) for order in zips]
         for k, line in enumerate(lines):
             address = _address(context, builder, target, columns, builder.add(corner, index(k * LANES)))
             builder.store(builder.fmul(line, scale), address, align=1)
@@ -124,5 +135,5 @@ plus: Any = _fused("fadd")  # (total, u, v): total + u · v
 minus: Any = _fused("fsub")  # (total, u, v): total − u · v
 total: Any = _total  # (vector): the sum of its lanes
 prefetch: Any = _prefetch  # (array, index): starts to bring that line in; any index is safe
-# (source, start, stride, factor, target, place): stores the scaled transpose of 16 vectors, a stride apart
+# (source, start, stride, factor, target, place): stores four columns of rows that are a stride apart, scaled
 transpose: Any = _transpose

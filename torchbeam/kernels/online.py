@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from .primitives import automatic_modulus, blend, direction, dots, energy, inner, jit, mix, step_length
+from .primitives import add, automatic_modulus, blend, direction, dots, energy, inner, jit, mix, step_length
 
 Memory = tuple[ndarray, ndarray, ndarray, ndarray, ndarray]
 Means = tuple[float, float, float, float]
@@ -33,8 +33,8 @@ def sg(
                 nu = automatic_modulus(*means)
             error = (nu - square) * y.conjugate() if ccm else -y.conjugate()
             divisor = max(power / step, instant)
-            blend(w, 1.0, w, error / divisor if divisor else 0j, data[i])
-            blend(w, 1.0, w, (1 - inner(steering, w)) * inverse, steering)
+            add(w, error / divisor if divisor else 0j, data[i])
+            add(w, (1 - inner(steering, w)) * inverse, steering)
             point = _record(out[t], w, counts, point, i)
         input_power[t, 0], running[t] = power, means
 
@@ -79,7 +79,7 @@ def rls(
             blend(v, nu, q, (1 - nu * inner(b, q)) / energy(b), b)
             if i + 1 == counts[point]:
                 _times(root, v, w, work)
-                blend(w, 1.0, w, (1 - inner(steering, w)) / energy(steering), steering)
+                add(w, (1 - inner(steering, w)) / energy(steering), steering)
             point = _record(out[t], w, counts, point, i)
         input_power[t, 0], running[t] = power, means
         _pack(root, matrix[t])
@@ -115,7 +115,7 @@ def recursive(
                 nu = layer[3] * automatic_modulus(*now) if auto else layer[3]
                 size = nu * now[1] + abs(keep * inner(w, r_w).real + share * square**2)
                 blend(g, keep * nu, p, -keep, r_w)
-                blend(g, 1.0, g, share * (nu - square) * y.conjugate(), snapshot)
+                add(g, share * (nu - square) * y.conjugate(), snapshot)
                 ridge = layer[4] * share * power * now[1]
                 slope = direction(g, w, w0, steering, ridge)
                 _times_adjoint(past, g, r_g, work)
@@ -124,8 +124,8 @@ def recursive(
                 mu = step_length(layer, mu, slope, curvature + ridge, size, length, eps)
                 blend(move, mu, g, layer[2], move)  # The first layer's momentum is 0.
                 blend(r_move, mu, r_g, layer[2], r_move)
-                blend(w, 1.0, w, 1.0, move)
-                blend(r_w, 1.0, r_w, 1.0, r_move)
+                add(w, 1.0, move)
+                add(r_w, 1.0, r_move)
                 y_move = mu * z + layer[2] * y_move
                 y += y_move
             square = y.real**2 + y.imag**2

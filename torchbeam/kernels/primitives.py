@@ -76,11 +76,19 @@ def blend(out: ndarray, alpha: complex, u: ndarray, beta: complex, v: ndarray) -
 
 
 @jit
+def add(u: ndarray, beta: complex, v: ndarray) -> None:
+    """u += βv. Unlike :func:`blend` on to one of its inputs, this vectorises."""
+    q = u.dtype.type(beta)
+    for m in range(len(u)):
+        u[m] += q * v[m]
+
+
+@jit
 def direction(g: ndarray, w: ndarray, w0: ndarray, a: ndarray, ridge: float) -> float:
     """Turn the residual in ``g`` into the unit auxiliary vector of equation (13), and return its slope."""
     if ridge:
-        blend(g, 1.0, g, -ridge, w)  # The ridge's term in w0 lies along a, and is projected out.
-    blend(g, 1.0, g, -inner(a, g), w0)
+        add(g, -ridge, w)  # The ridge's term in w0 lies along a, and is projected out.
+    add(g, -inner(a, g), w0)
     slope = np.sqrt(energy(g))
     scale = 1 / slope if slope > np.finfo(g.real.dtype).tiny else 0.0
     blend(g, scale, g, -scale * inner(a, g), w0)

@@ -1,7 +1,7 @@
-"""One recording in tiles of 16 snapshots, and the two passes over it that every iteration makes.
+"""One recording in tiles of a vector's length, and the two passes over it that every iteration makes.
 
-``data[tile, 2m + part, lane]`` is the real or imaginary part of sensor m in snapshot 16 · tile + lane. A pass
-then reads memory in order, in whole vectors. The rows are padded to a multiple of 16, with any values.
+``data[tile, 2m + part, lane]`` is the real or imaginary part of sensor m in snapshot LANES · tile + lane. A
+pass then reads memory in order, in whole vectors. The rows are padded to a multiple of 8, with any values.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ def zeros(shape: tuple[int, int], length: int, like: ndarray) -> ndarray:
 @jit
 def empty(snapshots: int, like: ndarray) -> ndarray:
     """Room for that many snapshots of the recordings ``like``, (trials, snapshots, sensors)."""
-    return zeros((-(-snapshots // LANES), -(-2 * like.shape[2] // LANES) * LANES), LANES, like)
+    return zeros((-(-snapshots // LANES), -(-like.shape[2] // 4) * 8), LANES, like)
 
 
 @jit
@@ -37,10 +37,10 @@ def fill(x: ndarray, scale: float, data: ndarray) -> None:
     source, target, factor = x.ravel(), data.ravel(), x.dtype.type(scale)
     for tile in range(-(-snapshots // LANES)):
         first = tile * LANES * width
-        if first + (LANES - 1) * width + rows <= len(source) and (tile + 1) * LANES <= snapshots:
-            for column in range(0, rows, LANES):  # The last may read on into the next snapshot.
-                for line in range(LANES):
-                    prefetch(source, first + _AHEAD + (column + line) * LANES)
+        if first + LANES * width + width % 4 <= len(source):
+            for column in range(0, width, 4):  # The last may read on into the next snapshot.
+                for line in range(0, 4 * LANES, 16):
+                    prefetch(source, first + _AHEAD + column * LANES + line)
                 transpose(
                     source, first + column, width, splat(factor), target, (tile * rows + column) * LANES
                 )
@@ -65,23 +65,27 @@ def output(data: ndarray, w: ndarray, y: ndarray, n: int, upcoming: ndarray) -> 
     Memory is idle meanwhile, so the start of the flat array ``upcoming`` is asked for. The rest is returned.
     """
     flat, out, zero = data.ravel(), y.ravel(), splat(data.dtype.type(0))
-    one, ahead = splat(data.dtype.type(1)), 0
-    for tile in range(-(-n // LANES)):
-        at = tile * data.shape[1] * LANES
-        i_re = i_im = q_re = q_im = zero  # Four sums, so that none waits for its last term.
+    one, tiles, ahead = splat(data.dtype.type(1)), -(-n // LANES), 0
+    for tile in range(0, tiles, 2):  # Two tiles make eight sums, so that none waits for its last term.
+        other = min(tile + 1, tiles - 1)
+        i, j = tile * data.shape[1] * LANES, other * data.shape[1] * LANES
+        a = b = (zero, zero, zero, zero)
         for m in range(len(w)):
-            re, im, u, v = load(flat, at), load(flat, at + LANES), splat(w[m].real), splat(w[m].imag)
-            i_re, i_im, q_re, q_im = (
-                plus(i_re, u, re),
-                plus(i_im, v, im),
-                minus(q_re, v, re),
-                plus(q_im, u, im),
-            )
+            u, v = splat(w[m].real), splat(w[m].imag)
+            a, b = _add_terms(a, flat, i, u, v), _add_terms(b, flat, j, u, v)
             prefetch(upcoming, min(ahead, len(upcoming)))
-            at, ahead = at + 2 * LANES, ahead + LANES // 2
-        store(out, tile * LANES, plus(i_re, one, i_im))
-        store(out, y.shape[1] + tile * LANES, plus(q_re, one, q_im))
+            i, j, ahead = i + 2 * LANES, j + 2 * LANES, ahead + LANES
+        for at, sums in (tile * LANES, a), (other * LANES, b):
+            store(out, at, plus(sums[0], one, sums[1]))
+            store(out, y.shape[1] + at, plus(sums[2], one, sums[3]))
     return upcoming[ahead:]
+
+
+@jit
+def _add_terms(sums: tuple, flat: ndarray, at: int, u: object, v: object) -> tuple:
+    """The four real products of (u − jv) and the complex vector at ``at``, each added to a sum of its own."""
+    re, im = load(flat, at), load(flat, at + LANES)
+    return plus(sums[0], u, re), plus(sums[1], v, im), minus(sums[2], v, re), plus(sums[3], u, im)
 
 
 @jit
