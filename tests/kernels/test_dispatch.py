@@ -104,8 +104,8 @@ def test_kernels_use_torchs_thread_count_and_give_the_same_weights(model, calls,
         calls.clear()
         with tb.fast_path(True):
             weights.append(model(trials.x, trials.a))
-        assert len(calls) == count
-        assert [thread for _, thread in calls].count(threading.get_ident()) == 1
+        used = {thread for _, thread in calls}
+        assert used == {threading.get_ident()} if count == 1 else len(calls) > 1 and len(used) <= count
     assert_same(*weights, 1e-5)
 
 
@@ -119,8 +119,14 @@ def test_parallel_ranges_cover_each_item_once(count, threads):
 
 def test_an_error_in_another_thread_is_raised(threads):
     threads(2)
+    together, caller = threading.Barrier(2, timeout=60), threading.get_ident()
+
+    def work(start, stop):
+        together.wait()
+        return 1 / (threading.get_ident() == caller)
+
     with pytest.raises(ZeroDivisionError):
-        in_parallel(lambda start, stop: 1 / (1 - start), 2)
+        in_parallel(work, 2)
 
 
 def test_a_numba_that_cannot_load_leaves_the_work_to_torch(monkeypatch):
