@@ -21,7 +21,10 @@ def trials(path):
 def test_every_public_beamformer_is_in_the_catalogue_and_needs_no_arguments():
     public = [getattr(tb, name) for name in tb.__all__]
     classes = {item for item in public if inspect.isclass(item) and issubclass(item, tb.Beamformer)}
-    assert classes - {tb.Beamformer} == {type(build()) for build in BEAMFORMERS.values()}
+    listed = {
+        next(kind for kind in type(build()).__mro__ if kind in classes) for build in BEAMFORMERS.values()
+    }
+    assert classes - {tb.Beamformer} == listed
     trials = small_trials()
     for kind in classes - {tb.Beamformer}:
         assert_distortionless(kind()(trials.x, trials.a), trials.a)
