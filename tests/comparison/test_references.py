@@ -75,3 +75,11 @@ def test_filters_are_scored_beside_weights_and_the_oracles_get_their_taps(scene)
     np.testing.assert_allclose(
         result.sinr("smi"), tb.output_sinr(tb.SMI(0.1)(plain.x, plain.a), plain), atol=0.01
     )
+
+
+def test_before_the_first_burst_least_squares_nulls_the_interferers():
+    scene = tb.Scene(array=tb.ULA(8), interferers=2, interferer_db=20, duty=0.1, burst_length=40)
+    silent = (scene.draw(16, 400).signal[:, :50] == 0).all(-1).numpy()
+    result = scores(scene, [50, 400], 16)
+    losses = result.sinr("optimum") - result.sinr("least-squares", snapshots=50)
+    assert silent.sum() > 8 and losses[silent].max() < 1

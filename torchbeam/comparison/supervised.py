@@ -17,8 +17,7 @@ def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
     for count in counts:
         interferers = (present & (trials.onsets[:, 1:] < count)).sum(-1, keepdim=True)
         x, signal = (value[:, :count].to(torch.complex128) for value in (trials.x, trials.signal))
-        w = least_squares(x, signal, interferers)
-        weights.append(torch.where(energy(w) > 0, w, trials.a))  # Before the first burst there is no symbol.
+        weights.append(least_squares(x, signal, interferers, trials.a.to(x)))
     return torch.stack(weights, 1)
 
 
@@ -33,7 +32,7 @@ def supervised_filters(trials: Trials, counts: Sequence[int], taps: int) -> Tens
     return torch.stack(filters, 1)
 
 
-def least_squares(x: Tensor, signal: Tensor, interferers: Tensor) -> Tensor:
+def least_squares(x: Tensor, signal: Tensor, interferers: Tensor, a: Tensor) -> Tensor:
     """The direction of the w that minimises E|wᴴx − s|², within a subspace of one dimension to a source.
 
     The subspace is spanned by r = E[x s*] and the strongest eigenvectors of Q, the covariance of what s does
@@ -44,12 +43,13 @@ def least_squares(x: Tensor, signal: Tensor, interferers: Tensor) -> Tensor:
         x: Snapshots, (..., snapshots, sensors).
         signal: The wanted waveform s, (..., snapshots).
         interferers: How many eigenvectors to keep, (..., 1). With sensors − 1 or more, nothing is left out.
+        a: Stands in for r before the first burst, when there is no symbol to fit, (..., sensors).
     """
     snapshots, sensors = x.shape[-2:]
     r = combine(signal.conj(), x) / nonzero(snapshots * energy(signal)).sqrt()
 
     values, vectors = eigh(covariance(x) - outer(r, r))
-    r = matvec(vectors.mH, r)
+    r = matvec(vectors.mH, torch.where(energy(r) > 0, r, a))
     # The solution is Q⁻¹r, where Q acts on the rest of r as its Rayleigh quotient there.
     weak = torch.arange(sensors, device=x.device) < sensors - interferers
     rest = weak * abs2(r)
