@@ -47,6 +47,13 @@ def test_every_kind_of_method_runs_under_its_own_label(tmp_path):
         assert_scores(result.sinr(label), model)
 
 
+def test_a_class_gets_the_scenes_array_in_place_of_its_default():
+    scene = replace(TINY, array=tb.ULA(6, spacing=0.3, coupling=0.1))
+    assert_scores(
+        compare(tb.SelfCalibration, scene).sinr("SelfCalibration"), tb.SelfCalibration(scene.array), scene
+    )
+
+
 def test_a_function_is_a_method_whose_further_arguments_can_be_swept():
     def mvdr(x, a, loading=1.0):
         x, a = x.numpy(), a.numpy()

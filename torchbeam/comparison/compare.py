@@ -52,7 +52,7 @@ def compare(
             gets the settings tuned for the scene; a name with arguments, ``{"name": "smi", "loading": 1}``;
             the path of a model's file; any module with ``forward(x, a)``, which runs as it is; a function of
             ``(x, a)``; or a module's class or ``functools.partial``, which is given the presumed ``array`` if
-            it needs one.
+            it takes one.
         scenes: One, a list, or a dict from labels. Each is a :class:`Scene`, a name such as ``"jammed"``, or
             a name with changes, ``{"name": "jammed", "snr_db": 10}``.
         snapshots: A count or several. Smaller counts use the first snapshots of the same trials.

@@ -84,7 +84,9 @@ def from_file(name: str, known: Collection[str]) -> Config | None:
 def _from_class(made: partial[Any]) -> tuple[str, Method]:
     parameters = _parameters(made.func)
     settings = dict(zip(parameters, made.args, strict=False)) | made.keywords
-    needs_array = "array" in parameters and parameters["array"].default is _ABSENT
+    # A class's default array would be another than the scene's. For `pretrained`, none is a choice.
+    is_class = isinstance(made.func, type)
+    needs_array = "array" in parameters and (is_class or parameters["array"].default is _ABSENT)
     config = {"_target_": made.func} | ({"array": catalogue.PRESUMED} if needs_array else {}) | settings
     return call(_name(made), settings), Method(config)
 
