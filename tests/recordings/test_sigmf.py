@@ -139,3 +139,17 @@ def test_a_stream_that_has_changed_is_named(iq):
     Path("c1.sigmf-meta").write_text(Path("c1.sigmf-meta").read_text() + " ")
     with pytest.raises(ValueError, match=r"c1\.sigmf-meta has changed"):
         tb.read_recording("a.sigmf-collection")
+
+
+def test_a_geometry_that_is_stated_once_for_all_captures(iq):
+    save_sigmf("a", iq)
+    edit_metadata(lambda m: m["global"].update(geometry(POINTS)))
+    assert_array_equal(tb.read_recording("a.sigmf-meta").positions, POINTS)
+
+
+def test_a_collection_that_was_passed_over_is_pointed_out(iq):
+    for k in range(4):
+        save_spatial(f"ch{k}", iq[:, k : k + 1], k)
+    save_collection([f"ch{k}" for k in range(4)], **geometry(POINTS))
+    with pytest.warns(UserWarning, match=r"geometry is in a\.sigmf-collection"):
+        tb.read_recording([f"ch{k}.sigmf-meta" for k in range(4)])

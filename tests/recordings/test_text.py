@@ -112,6 +112,25 @@ def test_a_real_column_among_complex_ones_is_pointed_out(x):
         tb.read_recording("a.csv")
 
 
+def test_but_is_left_out_if_the_channels_share_a_name(x):
+    pd.DataFrame(x).add_prefix("ch").assign(rssi=x.real[:, 0], epoch=1.7e9).to_csv("a.csv")
+    assert_array_equal(tb.read_recording("a.csv").read(), x)
+
+
+def test_channels_in_different_units_are_pointed_out(x):
+    Path("a.csv").write_text("ch0,ch1,ch2,ch3\nV,V,mV,V\n" + table(written(x)))
+    with pytest.warns(UserWarning, match="differ in their units"):
+        tb.read_recording("a.csv")
+
+
+@pytest.mark.parametrize(
+    "names", [["IA", "IB", "QB", "QA"], ["r0", "r1", "i1", "i0"], ["ar", "br", "bi", "ai"]]
+)
+def test_i_and_q_may_be_run_together_with_the_name(names, x):
+    Path("a.csv").write_text(table(np.hstack([x.real[:, :2], x.imag[:, 1::-1]]), names))
+    assert_array_equal(tb.read_recording("a.csv").read(), x[:, :2])
+
+
 def test_i_and_q_pair_up_by_name(x):
     names = ["I0", "I1", "I2", "I3", "Q3", "Q2", "Q1", "Q0", "rssi"]
     Path("a.csv").write_text(table(np.hstack([x.real, x.imag[:, ::-1], x.real[:, :1]]), names))
@@ -229,6 +248,12 @@ def test_positions_however_they_are_saved(header, saving):
         ("name,y,z\n,mm,cm\nA,0,1\nB,10,2\n", [[0, 0, 0.01], [0, 0.01, 0.02]], "metres"),
         ("# positions in mm\n0\n10\n", [0, 0.01], "metres"),
         ("y,unit\n0,mm\n10,mm\n", [0, 0.01], "metres"),
+        ("y,unit\n0,mm\n5,cm\n1,m\n", [0, 0.05, 1], "metres"),
+        ("ymm,zmm\n0,1\n10,2\n", [[0, 0, 0.001], [0, 0.01, 0.002]], "metres"),
+        ("pos_y\n0\n0.5\n", [0, 0.5], None),
+        ("x\n0\n0.5\n", [0, 0.5], None),
+        ("sensor,y\nA,0\nB,0.5\nC,1\nD,1.5\n", [0, 0.5, 1, 1.5], None),
+        ("sensor,y\nA,0\nB,0.5\nC,1\nTotal (3 sensors),1.5\n", [0, 0.5, 1], None),
         ("Array in room 4, 2 m high\n\n0\n0.5\n", [0, 0.5], None),
         ("sensor,y\nA,0\nB,0.5\nC,1\nTotal,1.5\n", [0, 0.5, 1], None),
         ("sensor,x,y\n1,0,0\n2,0,0.5\nMean,0,0.25\nSum:,,0.5\n", [[0, 0, 0], [0, 0.5, 0]], None),
@@ -254,6 +279,7 @@ def test_a_header_names_the_coordinates_and_their_unit(text, expected, unit):
         ("y (λ/2)\n0\n1\n", "not understood"),
         ("x,y,y error\n0,0.5,0.1\n1,1,0.1\n", "could each be y"),
         ("x,y\n0 m,0.5\n1 m,1\n", "'0 m' is not a number"),
+        ("y,unit\n0,mm\n1,furlongs\n", "furlongs.* not understood"),
         ("x,y\n0,nan\n1,1\n", "finite"),
     ],
 )
@@ -263,7 +289,16 @@ def test_unclear_positions_are_refused(text, cause):
         read_positions(Path("p.csv"))
 
 
-def test_a_first_column_that_may_number_the_sensors_is_pointed_out():
-    Path("p.csv").write_text("1,0.0\n2,0.5\n3,1.0\n")
-    with pytest.warns(UserWarning, match="counts the rows"):
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("1,0.0\n2,0.5\n3,1.0\n", "counts the rows"),
+        ("y_furlongs\n0\n1\n", "'furlongs' is none that is known"),
+        ("Zoll\n0\n1\n", "'zoll' is none that is known"),
+        ("sensor,y\nA1,0\nA2,0.5\nA3,1\nYhteensa,1.5\n", "'yhteensa', is the sum"),
+    ],
+)
+def test_positions_that_may_be_misread_are_pointed_out(text, doubt):
+    Path("p.csv").write_text(text)
+    with pytest.warns(UserWarning, match=doubt):
         read_positions(Path("p.csv"))

@@ -185,3 +185,33 @@ def test_unsigned_samples_are_not_taken_for_wrapped_however_they_clip(level):
     values = np.random.default_rng(0).normal(127.5, level, (2000, 4, 2)).round().clip(0, 255)
     values.astype("u1").tofile("a.cu8")
     assert_array_equal(tb.read_recording("a.cu8", channels=4).read().real, values[..., 0] - 127.5)
+
+
+@pytest.mark.parametrize(("stored", "bits"), [("u2", 12), ("i2", 12), ("f8", 16), ("i4", 16)])
+def test_a_wrap_is_undone_whatever_holds_it(stored, bits, x, iq):
+    np.save("a.npy", (iq % 2**bits).astype(stored))
+    with pytest.raises((ValueError, UserWarning), match=f"both ends of {bits} bits.*--datatype ci16"):
+        tb.read_recording("a.npy")
+    assert_array_equal(tb.read_recording("a.npy", datatype="ci16").read(), x)
+
+
+def test_unsigned_samples_read_as_signed(x, iq):
+    wrapped = (iq // 3 + 128).astype("u1").view("i1")
+    np.save("a.npy", wrapped)
+    wrapped.tofile("a.ci8")
+    for name in "a.npy", "a.ci8":
+        with pytest.warns(UserWarning, match="read as signed.*--datatype cu8"):
+            tb.read_recording(name, channels=4)
+        assert_array_equal(tb.read_recording(name, channels=4, datatype="cu8").read().real, x.real // 3 + 0.5)
+
+
+@pytest.mark.parametrize(("i", "q"), [("Idata", "Qdata"), ("xr", "xi"), ("xre", "xim")])
+def test_names_that_run_together_are_joined(i, q, x):
+    scipy.io.savemat("a.mat", {i: x.real, q: x.imag, "A": x[:7]})
+    assert_array_equal(tb.read_recording("a.mat").read(), x)
+
+
+def test_a_long_table_does_not_displace_unreadable_samples_in_silence(iq):
+    scipy.io.savemat("a.mat", {"data": iq.reshape(60, 8), "A": np.full((181, 4), 0.5j)})
+    with pytest.warns(UserWarning, match="'A'.* is taken for the samples, and not 'data'"):
+        tb.read_recording("a.mat")

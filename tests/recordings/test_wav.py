@@ -136,8 +136,9 @@ def test_a_header_that_was_never_finished(stated):
 
 def test_a_header_is_never_read_as_samples():
     soundfile.write("a.wav", pairs(radio()), 48000)
-    with pytest.raises(ValueError, match="does not apply"):
-        tb.read_recording("a.wav", datatype="ci16")
+    assert_allclose(tb.read_recording("a.wav", datatype="ci16", channels=4).read(), radio(), atol=1e-4)
+    with pytest.raises(ValueError, match="header says PCM_16; leave out --datatype"):
+        tb.read_recording("a.wav", datatype="cf32")
     Path("a.wav").rename("a.bin")
     with pytest.raises(ValueError, match="is a WAV file"):
         tb.read_recording("a.bin", datatype="ci16", channels=4)

@@ -71,7 +71,8 @@ class Elements:
 class Contents:
     """A file's arrays by name ("" if the format has no names), and what the file says about them.
 
-    A format that is a stream of samples has a ``sensor_axis``, which is 1.
+    A format that is a stream of samples has a ``sensor_axis``, which is 1. It is ``scaled`` if its library
+    turns the stored integers into fractions.
     """
 
     arrays: dict[str, Stored]
@@ -81,6 +82,7 @@ class Contents:
     elements: Elements = Elements()
     companions: tuple[Path, ...] = ()
     remark: str = ""
+    scaled: bool = False
 
 
 class UnusableFileError(ValueError):

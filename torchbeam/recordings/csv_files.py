@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from .contents import NEEDS_IQ, Contents, Options, UnusableFileError, doubt, option
-from .names import IQ, check_order, pair_up, side
+from .names import IQ, check_order, pair_up, side, template, words
 from .quadrature import HEAD, ORDERS, choose_order, join
 from .tables import COUNTER, Table, read_table
+from .units import VOLTS
 
 # Samples do not rise by chance for this many rows.
 _RISING_ROWS = 16
@@ -15,6 +16,8 @@ _RISING_ROWS = 16
 
 def open_csv(path: Path, options: Options) -> Contents:
     table, remarks = _without_counters(read_table(path))
+    if len({VOLTS[word] for name in table.names or () for word in words(name)[1:] if word in VOLTS}) > 1:
+        doubt("the columns differ in their units, but their numbers are taken as they stand; convert them")
     if table.values.imag.any():
         if options.iq is not None:
             raise UnusableFileError(f"its entries are complex already; leave out {option('iq', options.iq)}")
@@ -55,12 +58,15 @@ def _without_counters(table: Table) -> tuple[Table, list[str]]:
 def _is_counter(table: Table, column: int, odd: bool) -> bool:
     """Whether its name says so, or else its values do. ``odd`` says that the columns would not pair up."""
     values, name = table.values[:, column], table.names[column] if table.names else None
-    if values.imag.any() or (name and side(name, IQ) is not None):
+    if values.imag.any():
         return False
     if name is not None and COUNTER.fullmatch(name):
         return True
-    if table.values.imag.any():
-        return _rises(values, 2)
+    if name and side(name, IQ) is not None:
+        return False
+    if table.values.imag.any():  # Among complex channels ch0, ch1, ..., a real rssi is none.
+        kinds = {template(table.names[k]) for k in np.flatnonzero(table.values.imag.any(0)) if table.names}
+        return _rises(values, 2) or (name is not None and len(kinds) == 1 and template(name) not in kinds)
     steps = np.diff(values.real)
     even = _rises(values, _RISING_ROWS) and np.ptp(steps) <= 0.01 * steps.mean()
     return even or (

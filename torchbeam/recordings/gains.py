@@ -1,7 +1,6 @@
 """Each channel's gain, phase and delay, as a text table or an array file lists them."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from .contents import Options, UnusableFileError, doubt, reading
 from .layout import is_complex, load
-from .names import Partners, pair_up, side, words
+from .names import Partners, pair_up, says, side, words
 from .reader import ARRAY_FILE_SUFFIXES, TEXT_SUFFIXES, open_file
 from .tables import COUNTER, read_table
 from .units import DEGREES, LEVELS, SAMPLES, SECONDS, unit_of
@@ -165,11 +164,6 @@ def is_index(name: str) -> bool:
     return bool(COUNTER.fullmatch(name)) or set(words(name)) - {"no", "number", "index"} in [
         {c} for c in _CHANNEL
     ]
-
-
-def says(name: str, spellings: Collection[str]) -> bool:
-    """Whether a name holds one of these words."""
-    return any(word in spellings for word in words(name))
 
 
 def only(names: list[str], what: str) -> str | None:

@@ -16,7 +16,8 @@ class Layout:
 
     Attributes:
         offset: The stored value that means zero.
-        signed: Whether the bits of unsigned integers are those of signed ones.
+        span: The lowest true value and how many there are, if those stored have wrapped round, as the bits
+            of signed integers do in an unsigned type.
         phases: From each snapshot on, the degrees to turn the channels back by.
     """
 
@@ -26,7 +27,7 @@ class Layout:
     frame_axis: int | None
     iq_axis: int | None
     offset: float = 0.0
-    signed: bool = False
+    span: tuple[int, int] | None = None
     phases: tuple[tuple[int, np.ndarray], ...] = ()
 
     @property
@@ -53,11 +54,14 @@ class Layout:
             return samples
         stored = self._stored(start, stop)
         if fields := _iq_fields(stored.dtype):
-            samples.real, samples.imag = (self._values(stored[field][..., 0]) for field in fields)
+            samples.real, samples.imag = (stored[field][..., 0] for field in fields)
         elif self.iq_axis is not None:
-            samples.real, samples.imag = self._values(stored[..., 0]), self._values(stored[..., 1])
+            samples.real, samples.imag = stored[..., 0], stored[..., 1]
         else:
-            samples[...] = self._values(stored[..., 0])
+            samples[...] = stored[..., 0]
+        if self.span:
+            (lowest, count), values = self.span, samples.view(samples.real.dtype)
+            values[...] = (values - lowest) % count + lowest
         if self.offset:
             samples -= self.offset if self.real else complex(self.offset, self.offset)
         ends = [first for first, _ in self.phases[1:]] + [stop]
@@ -72,7 +76,7 @@ class Layout:
         notes = {
             "real-valued": self.real,
             "frames joined end to end": self.frame_axis is not None,
-            "read as signed": self.signed,
+            f"read as {'signed' if self.span and self.span[0] else 'unsigned'}": self.span,
             f"zero at {self.offset:g}": self.offset,
             "phase offsets removed": self.phases,
         }
@@ -85,9 +89,6 @@ class Layout:
 
     def _size(self, axis: int | None) -> int:
         return 1 if axis is None else self.array.shape[axis]
-
-    def _values(self, stored: np.ndarray) -> np.ndarray:
-        return stored.astype(f"i{stored.itemsize}") if self.signed else stored
 
     def _stored(self, start: int, stop: int) -> np.ndarray:
         """The values as stored, (snapshots, sensors, 1 or 2). At most three times as many are loaded."""

@@ -10,6 +10,7 @@ Partners = tuple[Collection[str], Collection[str]]
 
 IQ: Partners = (("i", "re", "real", "inphase"), ("q", "im", "imag", "imaginary", "quadrature"))
 
+_AFFIXES = (("i", "q"), ("r", "i"), ("re", "im"), ("real", "imag"))
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+|°")
 
 
@@ -20,9 +21,14 @@ def words(name: str) -> list[str]:
     ]
 
 
+def says(name: str, spellings: Collection[str]) -> bool:
+    """Whether a name holds one of these words."""
+    return any(word in spellings for word in words(name))
+
+
 def side(name: str, partners: Partners) -> int | None:
     """Which of the ``partners`` a name speaks of, such as 0 for ``ch3_re``; None for neither or both."""
-    found = [index for index, spellings in enumerate(partners) if set(words(name)) & set(spellings)]
+    found = [index for index, spellings in enumerate(partners) if says(name, spellings)]
     return found[0] if len(found) == 1 else None
 
 
@@ -35,7 +41,20 @@ def pair_up(
     for index, name in enumerate(names):
         if (which := side(name, partners)) is not None:
             stems[tuple(word for word in words(name) if word not in passed_over)][which].append(index)
-    return sorted(pair for first, second in stems.values() for pair in zip(first, second, strict=False))
+    pairs = [pair for first, second in stems.values() for pair in zip(first, second, strict=False)]
+    return sorted(pairs or (_run_together(names) if partners is IQ else []))
+
+
+def _run_together(names: Sequence[str]) -> list[tuple[int, int]]:
+    """Pairs in which nothing sets I and Q apart from the rest of the name: Idata and Qdata, xr and xi."""
+    places = {name.lower(): index for index, name in enumerate(names)}
+    return [
+        (index, places[partner])
+        for name, index in places.items()
+        for i, q in _AFFIXES
+        for partner in {re.sub(f"^{i}", q, name), re.sub(rf"{i}(?=\d*$)", q, name)}
+        if partner != name and partner in places
+    ]
 
 
 def natural(name: str) -> str:

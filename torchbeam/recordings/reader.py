@@ -17,7 +17,7 @@ from .levels import settle_zero
 from .names import check_order
 from .quadrature import ORDERS
 from .recording import Recording
-from .sigmf_files import read_collection
+from .sigmf_files import check_for_collection, read_collection
 from .spatial import channel_order, sensor_positions
 from .variables import choose_variable, find_scalar, readings
 
@@ -67,7 +67,7 @@ def read_recording(
             ones, and "ch#" takes the vectors ch0, ch1, ... as channels.
         sensor_axis: The stored axis that runs over sensors, counted from 0. By default the shorter one.
         datatype: The sample type of a raw file, by its SigMF name: "cf32", "ci16", "cu8", "ci16_be", ...
-            By default the extension. In any format, "ci16" reads signed samples that were stored as uint16.
+            By default the extension. In any format it undoes a wrong sign, as "ci16" does for uint16.
         channels: How many channels a raw file interleaves. Any other file is checked against it.
         offset: The stored value that means zero. By default mid-range for unsigned raw and SigMF samples.
         iq: The order of a WAV file's channels or a CSV file's real columns: "pairs" (I0, Q0, I1, Q1),
@@ -91,6 +91,8 @@ def read_recording(
         sensors = sum(part.layout.sensors for part in parts)
         if channels not in (None, sensors):
             raise UnusableFileError(f"expected {channels} channels, found {sensors}")
+    if positions is None and points is None and parts[0].contents.elements.first is not None:
+        check_for_collection(paths)
     ordered, last = [part.path for part in parts], parts[-1]
     details = [
         f"{len(paths)} files" * (len(paths) > 1)

@@ -6,7 +6,7 @@ import math
 import tarfile
 import zipfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -39,7 +39,8 @@ def open_archive(path: Path, _: Options) -> Contents:
         metas = [name for name in sizes if name.lower().endswith(".sigmf-meta")]
         if len(metas) != 1:
             raise UnusableFileError(
-                f"the archive holds {len(metas)} recordings; unpack it and name the ones to read"
+                f"the archive holds {len(metas)} recordings; unpack it, and name its .sigmf-collection "
+                "or the ones to read"
             )
         metadata = _parse(extract(metas[0]).read(), "global")
         wanted = metadata["global"].get("core:dataset")
@@ -68,11 +69,20 @@ def read_collection(path: Path) -> tuple[list[Path], np.ndarray | None]:
     return paths, read_points(collection)
 
 
+def check_for_collection(paths: list[Path]) -> None:
+    """Point out a collection beside these recordings that lists them, and has the geometry that they lack."""
+    for path in sorted(paths[0].parent.glob("*.sigmf-collection")):
+        with suppress(ValueError, OSError, TypeError, KeyError):
+            listed, points = read_collection(path)
+            if points is not None and paths[0].with_suffix(".sigmf-meta") in listed:
+                doubt(f"the array's geometry is in {path.name}, which is not read; name that file instead")
+
+
 def _parse(text: bytes, section: str) -> Fields:
-    try:
-        metadata = json.loads(text)
-    except UnicodeDecodeError:  # Saved in a legacy code page, which garbles only descriptions.
-        metadata = json.loads(text.decode(errors="replace"))
+    try:  # A legacy code page garbles only descriptions.
+        metadata = json.loads(text.decode(json.detect_encoding(text), errors="replace"))
+    except json.JSONDecodeError as error:
+        raise UnusableFileError(f"its metadata is truncated, damaged or not JSON ({error})") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get(section), dict):
         raise UnusableFileError(f"its metadata has no {section!r} object, so it is not SigMF")
     return metadata

@@ -13,6 +13,11 @@ def read_elements(fields: dict[str, Any], captures: list[dict[str, Any]], channe
     first = fields.get("spatial:channel_index")
     if first is not None and (type(first) not in (int, float) or first % 1 or first < 0):
         raise UnusableFileError(f"spatial:channel_index must be a whole number from 0, found {first!r}")
+    # The specification puts these in the captures. A writer that states them once means them for all.
+    shared = {
+        key: fields[key] for key in ("spatial:element_geometry", "spatial:phase_offset") if key in fields
+    }
+    captures = [shared | capture for capture in captures]
     geometries = [points for capture in captures if (points := read_points(capture)) is not None]
     if any(not np.array_equal(points, geometries[0], equal_nan=True) for points in geometries):
         doubt("spatial:element_geometry changes between captures; that of the first is used")

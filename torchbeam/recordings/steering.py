@@ -19,10 +19,9 @@ from .gains import (
     is_index,
     magnitudes,
     only,
-    says,
 )
 from .layout import is_complex, load
-from .names import check_order, pair_up
+from .names import check_order, pair_up, says
 from .reader import ARRAY_FILE_SUFFIXES, TEXT_SUFFIXES, open_file
 from .tables import Table, read_table
 from .units import DEGREES, LEVELS, unit_of

@@ -5,7 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
@@ -34,7 +34,7 @@ _LONE_AXIS = re.compile(r"[xyz]\s*([(\[].*)?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)|```")
 
 _SUMMARY = re.compile(
-    r"((grand |sub-?)?totals?|totale?|sum(me)?|gesamt|mean|average|avg|median|min|max|std):?", re.I
+    r"((grand |sub-?)?totals?|totale|sum(me|a)?|gesamt|mean|average|avg|median|min|max|std):?", re.I
 )
 _CLOCK = re.compile(
     r"(\d+([-/.])\w+\2\d+)?[ T]?(\d+:\d\d[\d:.,]*)? ?([A-Z]{0,3}|[+-][\d:]+)|\d+ days [\d:.]+"
@@ -52,16 +52,19 @@ class Table:
     Attributes:
         values: Complex, shape (rows, columns).
         names: In lower case, with any unit from a second header row in brackets; None without a header.
-        prose: The text above the header, and that of the columns which hold no numbers.
+        prose: The text above the header, in lower case.
+        labels: The name and the first cells of each column that holds no numbers, in lower case.
     """
 
     values: np.ndarray
     names: list[str] | None
     prose: str = ""
+    labels: tuple[tuple[str, list[str]], ...] = ()
 
     def select(self, columns: Sequence[int]) -> "Table":
         """The table with only these columns."""
-        return Table(self.values[:, columns], self.names and [self.names[k] for k in columns], self.prose)
+        names = self.names and [self.names[k] for k in columns]
+        return replace(self, values=self.values[:, columns], names=names)
 
 
 def read_table(path: Path) -> Table:
@@ -84,9 +87,12 @@ def read_table(path: Path) -> Table:
         row for row in _rows(path, delimiter) if row[0] >= head[first][0] and not _COMMENT.match(row[1][0])
     )
     values = np.fromiter(_numbers(body, width, columns), np.complex128).reshape(-1, len(columns))
-    texts = [f"{header[k] if header else ''} {rows[0][k]}" for k in range(width) if k not in columns]
-    prose = "\n".join([*map(" ".join, titles), *texts]).lower()
-    return Table(values, header and [header[k] for k in columns], prose)
+    labels = tuple(
+        (header[k] if header else "", [cells[k].lower() for cells in rows])
+        for k in range(width)
+        if k not in columns
+    )
+    return Table(values, header and [header[k] for k in columns], "\n".join(map(" ".join, titles)), labels)
 
 
 def _start(head: list[Row]) -> tuple[int, int]:
@@ -97,7 +103,9 @@ def _start(head: list[Row]) -> tuple[int, int]:
     if len(data) > 1 and _numbers_columns(rows[data[0]], rows[data[1]]):
         some.remove(data.pop(0))
     if not data:
-        raise UnusableFileError("it holds no rows of numbers; a unit belongs in the header, not beside each")
+        with_units = any(_QUANTITY.fullmatch(cell) for cells in rows for cell in cells)
+        advice = "; a unit belongs in the header, not beside each number" * with_units
+        raise UnusableFileError(f"it holds no rows of numbers{advice}")
     width = Counter(len(rows[k]) for k in data).most_common(1)[0][0]
     # "sample rate, 1e6" above the table is a note, but a short row of numbers is a damaged row.
     first = next(k for k in data if len(rows[k]) == width or _is_number(rows[k][0]))
@@ -124,7 +132,7 @@ def _header(above: list[list[str]], width: int, delimiter: str) -> tuple[list[st
     completes = all(map(is_unit, last)) or len(set(last)) < len(last)
     if completes and len(above) - 2 in full and len(last) <= len(above[-2]):
         pairs = zip_longest(above[-2], last, fillvalue="")
-        return [f"{name} ({unit})" if unit else name for name, unit in pairs], above[:-2]
+        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs], above[:-2]
     return above[full[-1]], above[: full[-1]]
 
 
@@ -192,7 +200,8 @@ def _is_data(cells: list[str]) -> bool:
 
 def _is_summary(cells: list[str]) -> bool:
     """Whether a row is a spreadsheet's total, or the like."""
-    return any(map(_SUMMARY.fullmatch, (cells[0], cells[-1]))) and any(map(_is_number, cells))
+    labelled = cells[0].lower().startswith("total ") or any(map(_SUMMARY.fullmatch, (cells[0], cells[-1])))
+    return labelled and any(map(_is_number, cells))
 
 
 def _numbers_columns(cells: list[str], below: list[str]) -> bool:

@@ -35,24 +35,9 @@ SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "ns": 1e-9, "ps": 1
 )
 SAMPLES = ("sample", "samples")
 LEVELS = ("db", "dbi", "dbm", "dbfs", "lin", "linear")
-_OTHERS = (
-    "v",
-    "mv",
-    "uv",
-    "µv",
-    "μv",
-    "volt",
-    "volts",
-    "pa",
-    "counts",
-    "lsb",
-    "adc",
-    "au",
-    "hz",
-    "unit",
-    "units",
-)
-KNOWN = {*METRES, *WAVELENGTHS, *DEGREES, *SECONDS, *SAMPLES, *LEVELS, *_OTHERS}
+VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6}
+_OTHERS = ("pa", "counts", "lsb", "adc", "au", "hz", "unit", "units")
+KNOWN = {*METRES, *WAVELENGTHS, *DEGREES, *SECONDS, *SAMPLES, *LEVELS, *VOLTS, *_OTHERS}
 
 # Where a name gives its unit: in brackets, after a slash, or after "in".
 _STATED = re.compile(r"(?:[(\[/]|\bin )([^()\[\]]*)")

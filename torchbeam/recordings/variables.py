@@ -90,7 +90,7 @@ def choose_variable(found: dict[str, Stored], options: Options) -> str:
     others = {
         other: array
         for other, array in whole.items()
-        if other != name and (other in candidates or max(array.shape, default=1) > max(chosen.shape))
+        if other != name and (other in candidates or _may_outrank(array, chosen))
     }
     if others:
         doubt(
@@ -171,6 +171,14 @@ def _is_rival(other: Stored, chosen: Stored) -> bool:
     sizes = [other.shape[axis] for axis in long_axes(other)]
     sensors, snapshots = min(chosen.shape[axis] for axis in long_axes(chosen)), max(chosen.shape)
     return max(sizes) > snapshots or (max(sizes) < snapshots and sensors in sizes)
+
+
+def _may_outrank(other: Stored, chosen: Stored) -> bool:
+    """Whether ``other``, which cannot be read, is longer; or has as many channels, and a length to match."""
+    *rest, length = sorted((1, *other.shape))
+    sensors, snapshots = min(chosen.shape[axis] for axis in long_axes(chosen)), max(chosen.shape)
+    alike = bool({sensors, 2 * sensors} & set(rest)) and length >= max(_FEW_SNAPSHOTS, snapshots / 10)
+    return length > snapshots or (alike and length != snapshots)
 
 
 def _is_long_iq(array: Stored) -> bool:

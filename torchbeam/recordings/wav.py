@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .contents import Contents, Index, Options, UnusableFileError
+from .contents import Contents, Index, Options, UnusableFileError, option
 from .quadrature import HEAD, ORDERS, choose_order, split
+from .raw import sample_type
 
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _MAX_CHUNKS = 256
+_SUBTYPES = {"PCM_U8": "u1", "PCM_S8": "i1", "PCM_16": "i2", "PCM_32": "i4", "FLOAT": "f4", "DOUBLE": "f8"}
 
 
 def open_wav(path: Path, options: Options) -> Contents:
@@ -21,6 +23,10 @@ def open_wav(path: Path, options: Options) -> Contents:
         sound = _Sound(path.absolute(), file.frames, file.channels, dtype)
         rate, remark = float(file.samplerate), f"{file.format} {file.subtype}"
         head = file.read(HEAD, always_2d=True)
+        if options.datatype and sample_type(options.datatype).str[1:] != _SUBTYPES.get(file.subtype):
+            raise UnusableFileError(
+                f"its header says {file.subtype}; leave out {option('datatype', options.datatype)}"
+            )
     if auxi is not None and options.iq is None and sound.channels % 2 == 0:
         options = replace(options, iq="pairs")
     order = choose_order(head, options, usual=True)
@@ -29,7 +35,8 @@ def open_wav(path: Path, options: Options) -> Contents:
         sensor_axis=1,
         sample_rate=rate,
         frequency=_carrier(auxi) if auxi else None,
-        remark=f"{remark} as {ORDERS[order]}",
+        remark=f"{remark} as {'I and Q' if order != 'none' and sound.channels == 2 else ORDERS[order]}",
+        scaled=True,
     )
 
 
