@@ -87,7 +87,6 @@ def test_advice_names_arguments_in_python_and_flags_in_the_command(apply):
         (lambda x: tb.find_directions(x, tb.ULA(7)), "7 sensors"),
         (lambda x: tb.find_directions(x[None]), "one recording"),
         (lambda x: tb.find_directions(x[:, :1]), "two"),
-        (lambda x: tb.find_directions(x[:1], ARRAY), "one snapshot"),
         (lambda x: tb.find_directions(x.T @ x.conj()), "covariance matrix"),
         (lambda x: tb.find_directions(tb.Covariance(x.T @ x.conj())), "spectra take one"),
         (lambda x: tb.find_directions(x * np.nan), "NaN"),

@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import torchbeam as tb
 from tests.apply.signals import LINE, SOURCES, gaussian, line, listed, receive, response, sinr
+from tests.recordings.signals import band, delayed, noise, steering
 
 PHASES = np.exp(2j * np.pi * np.random.default_rng(0).random(8))
 X, WANTED = receive(snapshots=6000)
@@ -22,7 +23,7 @@ def test_lags_are_reported_by_channel_and_align_removes_them(extract):
     x = lagged(X, {2: 288, 5: -41})
     x[:, 1] = 0
     spoilt, result = extract(x)
-    assert "out of step (in samples, channel 2 is 288 late, channel 5 is 41 early)" in result.err
+    assert "out of step (channel 2 is 288 samples late, channel 5 is 41 samples early)" in result.err
     assert "pass --align" in result.err
     y, result = extract(x, "--align")
     assert "out of step" not in result.err
@@ -91,3 +92,26 @@ def test_frames_are_joined_by_the_axes_given(apply, extract):
     assert "--time-axis" in apply("cube.npy", status=1).err
     apply("cube.npy --time-axis 0 --sensor-axis 1 --azimuth 20 --method ccm-avf -o cube-out.npy")
     assert_array_equal(np.load("cube-out.npy"), extract(X)[0])
+
+
+def skewed(delays):
+    """A source 35 dB over the noise, at channels with these delays."""
+    rng = np.random.default_rng(0)
+    return delayed(60 * band(rng, 4000)[:, None] * steering(5, [-35]), delays) + noise(rng, 4000, 5)
+
+
+def test_a_fraction_of_a_sample_is_reported_if_it_does_harm(apply):
+    np.save("a.npy", skewed([0, 0, 0, 0.2, 0]))
+    assert "(channel 3 is 0.2 samples late), which spoils nulls; pass --align" in apply("a.npy").err
+    assert apply("a.npy --align").err == ""
+
+
+@pytest.mark.parametrize("rates", ["", "--sample-rate 3e8 --frequency 1e9"])
+def test_but_not_if_it_is_the_time_that_the_wave_takes(rates, apply):
+    np.save("a.npy", skewed(0.086 * np.arange(5)))
+    assert "out of step" not in apply("a.npy", rates).err
+
+
+def test_the_command_names_flags_alone(apply):
+    np.savez("a.npz", x=receive()[0], y=receive()[0])
+    assert apply("a.npz", status=1).err.endswith("choose with --variable NAME\n")

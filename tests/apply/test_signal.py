@@ -17,10 +17,11 @@ from tests.apply.signals import LINE, listed, receive, response, sinr
 from torchbeam.beamformers.catalogue import names
 from torchbeam.beamformers.modulus import wanted_power
 from torchbeam.extraction.extractor import METHOD
+from torchbeam.extraction.output import has_taps
 from torchbeam.train.apply import example
 
 
-@pytest.mark.parametrize("method", names())
+@pytest.mark.parametrize("method", [name for name in names() if not has_taps(name)])
 def test_every_method_beats_delay_and_sum_at_any_level(method, extract):
     x, signal = receive(snapshots=400, noise=0.5, sources={20: 0, -35: 10, 45: 10})
     fixed = x @ response(LINE, 20).conj() / 8

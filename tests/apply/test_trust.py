@@ -1,5 +1,6 @@
 """Directions that can be trusted: nothing brief is missed, and every doubtful list comes with a warning."""
 
+import re
 import tracemalloc
 import warnings
 
@@ -65,13 +66,14 @@ def test_more_sources_than_sensors_are_found_if_they_take_turns():
     assert doubts == ""
 
 
-@pytest.mark.parametrize("pauses", [False, True])
+@pytest.mark.parametrize("pauses", [None, "late", "before it has moved far"])
 def test_a_moving_source_is_listed_once(pauses):
-    on = (np.arange(60_000) % 20_000 < 14_000) | (not pauses)
+    time = np.arange(60_000)
+    on = {None: time >= 0, "late": time % 20_000 < 14_000}.get(pauses, time // 6000 % 3 != 1)
     moving = on[:, None] * source(60_000, 10, np.linspace(0, 40, 60_000), 8, seed=1)
     (jammer, mover), doubts = find(gaussian(60_000, 8) + moving + source(60_000, 30, -35, 8, seed=2))
     assert (jammer.azimuth, jammer.end_azimuth) == (pytest.approx(-35, abs=0.2), None)
-    assert [mover.azimuth, mover.end_azimuth] == pytest.approx([0, 36 if pauses else 40], abs=1.5)
+    assert [mover.azimuth, mover.end_azimuth] == pytest.approx([0, 36 if pauses == "late" else 40], abs=1.5)
     assert doubts == ""
 
 
@@ -103,6 +105,35 @@ def test_as_many_sources_as_sensors(angles, steady):
     assert "too many sources" in find(x)[1]
 
 
+@pytest.mark.parametrize("angles", [(-62, -48, -5, 40), (-65, -30, 0, 45, 62)])
+def test_also_if_two_of_them_merge(angles):
+    x = gaussian(4000, len(angles)) + sum(source(4000, 20, at, len(angles), seed=at + 90) for at in angles)
+    assert "too many sources" in find(x)[1]
+
+
+def test_a_small_array_says_what_may_hide_in_its_noise():
+    x = gaussian(4000, 2) + source(4000, 20, -30, 2, seed=1) + source(4000, 20, 30, 2, seed=2)
+    assert "2 or more noise-like ones may be too many" in repr(find(x)[0])
+
+
+def test_two_sources_in_one_peak_make_it_broad():
+    x = receive({20: 0, 23: 0, -40: 10}, snapshots=4000, errors=0.05)[0]
+    jammer, pair = find(x)[0]
+    assert (jammer.broad, pair.broad, pair.azimuth) == (False, True, pytest.approx(21.5, abs=1))
+
+
+@pytest.mark.parametrize("snapshots", [1, 3])
+def test_a_large_array_finds_sources_in_one_snapshot(snapshots, apply):
+    x = receive({20: 0, -30: -10, 22: -5}, line(86), snapshots, noise=0.03, errors=0.02)[0]
+    np.save("a.npy", x)
+    result = apply("a.npy --sensor-axis 1")
+    assert (listed(result.out), result.err) == (pytest.approx([20, 22, -30], abs=0.15), "")
+    assert [each.level for each in find(x, tb.ULA(86))[0]] == pytest.approx([0, -5, -10], abs=0.7)
+    assert not find(gaussian(snapshots, 86), tb.ULA(86))[0]
+    apply("a.npy --sensor-axis 1 --azimuth 20 --method delay-and-sum --hold-azimuth -o y.npy")
+    assert np.load("y.npy") == pytest.approx(x @ response(line(86), 20).conj() / 86, rel=0.05)
+
+
 def test_even_if_their_covariance_is_that_of_noise():
     x = receive({-30: 0, 30: 0}, line(2), 4000, noise=0.01)[0]
     assert abs(np.corrcoef(x.T)[0, 1]) < 0.03
@@ -117,13 +148,15 @@ def test_one_source_fewer_raises_no_doubt(angles):
     assert (sorted(azimuths(found)), doubts) == (pytest.approx(angles, abs=2), "")
 
 
-@pytest.mark.parametrize("sensors", [2, 4, 8])
-def test_a_loud_channel_is_named_and_is_no_source(sensors):
-    x = gaussian(4000, sensors)
+@pytest.mark.parametrize(("snapshots", "sensors"), [(4000, 2), (4000, 4), (4000, 8), (80, 8)])
+def test_a_loud_channel_is_named_and_is_no_source(snapshots, sensors):
+    x = gaussian(snapshots, sensors)
     x[:, 1] *= 10**0.5
     found, doubts = find(x)
     assert list(found) == []
-    assert "channel 1 is 10 dB louder" in doubts
+    assert float(re.search(r"channel 1 is (\d+) dB louder", doubts)[1]) == pytest.approx(
+        10, abs=100 / snapshots
+    )
 
 
 @pytest.mark.parametrize(
@@ -171,6 +204,12 @@ def test_unknown_phases_fit_no_direction(sources, seed):
     assert found.fit < 0.75
     found, doubts = find(receive(sources, errors=0.1, seed=seed)[0])
     assert (found.fit > 0.95, doubts) == (True, "")
+
+
+def test_a_poor_fit_is_mentioned_before_it_is_warned_of(apply):
+    np.save("a.npy", receive({20: 0})[0] * np.exp(0.45j * np.array([1, -1, -1, 1, 1, -1, -1, 1])))
+    result = apply("a.npy")
+    assert (f"explain {np.cos(0.45) ** 2:.0%}" in result.out, result.err) == (True, "")
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..linalg import abs2, cholesky_solve, inner, loaded_cholesky, outer
 from .paths import describe, link
+from .pursuit import are_few, pursue
 from .results import Direction, Directions
 from .scan import UNEVEN, Peak, Scan
 from .survey import State, survey
@@ -17,7 +18,7 @@ from .view import NEAR, View, matches
 
 # Phase errors of this variance, 22°, are the most that an array may have and still be said
 # to fit. A larger array is allowed more, as long as random phases would fit as well only this often.
-MISFIT, CHANCE = 0.15, 0.005
+MISFIT, CHANCE = 0.15, 0.002
 # A doubt is raised if it holds for this share of the time.
 LASTING = 0.25
 
@@ -40,6 +41,8 @@ def search(
         channels: The sensors' numbers, for messages.
         sample_rate: In hertz, if it is known.
     """
+    if are_few(snapshots, len(channels)):
+        return pursue(read(0, snapshots).to(torch.complex128) / level, view, sample_rate)
     states = survey(read, snapshots, len(channels), level)
     if not states:
         raise ValueError("the recording holds no signal: every channel is constant")
@@ -159,18 +162,15 @@ def _offset(
     message = f"the channels have a constant offset, {snr_db:.0f} dB over the noise"
     if 1 - fit > _allowed_misfit(len(mean)):
         return None, f"{message}, which fits no direction; it is taken for the receiver's DC offset"
-    (azimuth, elevation), *aliases = view.twins(angles).tolist()
-    message += (
-        f", which looks like a source at {round(azimuth, 1) + 0.0:.1f}°; it may be the receiver's DC offset, "
-        "or else a tone at 0 Hz, which can be extracted like any source"
+    source = Direction.at(
+        view, angles, level=10 * math.log10(power), snr_db=snr_db, stop=snapshots, constant=True
     )
-    if any(matches(view.unit(_way(source)), view.unit(angles[None])).max() > 0.9 for source in found):
-        return None, message
-    azimuths, elevations = [each[0] for each in aliases], [each[1] for each in aliases]
-    level = 10 * math.log10(power)
-    return Direction(
-        azimuth, elevation, level, azimuths, elevations, snr_db, 0, snapshots, constant=True
-    ), message
+    message += (
+        f", which looks like a source at {round(source.azimuth, 1) + 0.0:.1f}°; it may be the receiver's DC "
+        "offset, or else a tone at 0 Hz, which can be extracted like any source"
+    )
+    listed = any(matches(view.unit(_way(each)), view.unit(angles[None])).max() > 0.9 for each in found)
+    return None if listed else source, message
 
 
 def _uneven_noise(scans: list[Scan], times: np.ndarray, channels: list[int]) -> str | None:
@@ -185,7 +185,7 @@ def _uneven_noise(scans: list[Scan], times: np.ndarray, channels: list[int]) -> 
     if not named:
         return None
     return (
-        f"{', '.join(named)} in its noise than the others; that was allowed for, but check gains and cables"
+        f"the noise is uneven: {', '.join(named)} than the rest; the scan allows for it, but check the gains"
     )
 
 

@@ -47,7 +47,7 @@ def link(states: list[State], peaks: list[list[Peak]]) -> list[Path]:
             else:
                 paths.append([sighting])
     total = sum(state.snapshots for state in states)
-    return [path for path in paths if _is_source(path, total)]
+    return [path for path in _rejoined(paths) if _is_source(path, total)]
 
 
 def describe(path: Path, view: View, snapshots: int) -> Direction:
@@ -60,27 +60,41 @@ def describe(path: Path, view: View, snapshots: int) -> Direction:
     alike = matches(vectors[clear], vectors[clear])
     moves = bool(alike[0].min() < MOVED)
     chosen = clear[0] if moves else clear[(alike @ (counts * powers)[clear]).argmax()]
-    (azimuth, elevation), *aliases = view.twins(path[chosen].peak.angles).tolist()
-    return Direction(
-        azimuth,
-        elevation,
+    return Direction.at(
+        view,
+        path[chosen].peak.angles,
         level=_decibels(counts @ powers / counts.sum()),
-        aliases=[alias for alias, _ in aliases],
-        alias_elevations=[height for _, height in aliases],
         snr_db=_decibels(counts @ snrs / counts.sum()),
         start=min(each.state.start for each in path),
         stop=max(each.state.stop for each in path),
         presence=float(counts.sum()) / snapshots,
         end_azimuth=float(view.twins(path[clear[-1]].peak.angles)[0, 0]) if moves else None,
+        broad=not moves
+        and 2 * sum(each.state.snapshots for each in path if each.peak.broad) > int(counts.sum()),
     )
 
 
 def _claim(path: Path, vectors: Tensor) -> Tensor:
     """How well each of ``vectors`` matches the path, or 0 if not well enough to continue it."""
-    own = torch.stack([each.peak.vector for each in path])
-    alike = matches(vectors, own)
-    drifting = matches(own[:1], own[-1:])[0] < LINKED
-    return alike.amax(1) * ((alike.amax(1) > LINKED) | (drifting & (alike[:, -1] > REJOINED)))
+    alike = matches(vectors, torch.stack([each.peak.vector for each in path])).amax(1)
+    return alike * (alike > LINKED)
+
+
+def _rejoined(paths: list[Path]) -> list[Path]:
+    """Join a path to an earlier one that ends near its start, if either drifts and so went on in a pause."""
+    joined: list[Path] = []
+    for path in paths:
+        ended = [each for each in joined if each[-1].state.middle < path[0].state.middle]
+        near = [each for each in ended if _match(each[-1], path[0]) > REJOINED]
+        if drifting := [each for each in near if min(_match(p[0], p[-1]) for p in (each, path)) < LINKED]:
+            max(drifting, key=lambda each: _match(each[-1], path[0])).extend(path)
+        else:
+            joined.append(path)
+    return joined
+
+
+def _match(one: Sighting, other: Sighting) -> float:
+    return float(matches(one.peak.vector[None], other.peak.vector[None]))
 
 
 def _is_source(path: Path, snapshots: int) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import torch
 from torch import Tensor
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # A source that is seen for this share of the time is taken to be on throughout.
 STEADY = 0.9
+# On so few sensors, it is no rare chance for as many sources to have the covariance of white noise.
+_FEW_SENSORS = 4
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Direction:
         presence: The share of the recording's frames in which it is seen.
         end_azimuth: Where it is last seen if it moves, and otherwise None.
         constant: Whether it is a constant offset, which is a receiver's DC unless it is a tone at 0 Hz.
+        broad: Whether it may be several sources that are too close to tell apart, or one with its echoes.
     """
 
     azimuth: float
@@ -46,6 +49,13 @@ class Direction:
     presence: float = 1.0
     end_azimuth: float | None = None
     constant: bool = False
+    broad: bool = False
+
+    @classmethod
+    def at(cls, view: View, angles: Tensor, **facts: Any) -> "Direction":
+        """The source at an azimuth and elevation (2,), with the aliases that it has in ``view``."""
+        azimuths, elevations = view.twins(angles).T.tolist()
+        return cls(azimuths[0], elevations[0], aliases=azimuths[1:], alias_elevations=elevations[1:], **facts)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +72,7 @@ class Directions(Sequence[Direction]):
         snapshots: How many were searched.
         sample_rate: In hertz, or None if it is not known.
         fit: The share of the sources' power that the array's steering vectors explain, from 0 to 1. A
-            calibrated array reaches 0.99. NaN without a source, and for a search across the band.
+            calibrated array reaches 0.99. NaN without a source, across a band, or in very few snapshots.
         crowded: Whether there may be as many sources as sensors, or more, so that the list is unreliable.
         warnings: The reasons to doubt the list, as they were warned of.
     """
@@ -96,8 +106,11 @@ class Directions(Sequence[Direction]):
         return len(self._sources)
 
     def __repr__(self) -> str:
-        nothing = "none that can be told apart" if self.crowded else "no source that stands out of the noise"
-        return "\n".join(map(self._line, self)) or nothing
+        if self or self.crowded:
+            return "\n".join(map(self._line, self)) or "none that can be told apart"
+        sensors = self.view.array.sensors
+        caveat = f" (on {sensors} sensors, {sensors} or more noise-like ones may be too many to show)"
+        return "no source that stands out of the noise" + caveat * (sensors <= _FEW_SENSORS)
 
     def history(self) -> Tensor | None:
         """Capon's spectrum in equal parts of the recording, (parts, azimuths), at its highest in each."""
@@ -133,6 +146,8 @@ class Directions(Sequence[Direction]):
                 digits = max(0, math.ceil(math.log10(rate / 1024)))
                 when += f" ({source.start / rate:.{digits}f} to {source.stop / rate:.{digits}f} s)"
             parts.append(when)
+        if source.broad:
+            parts.append("broad, so perhaps several sources close together")
         if source.constant:
             parts.append("constant, so perhaps a DC offset")
         return "; ".join(parts)

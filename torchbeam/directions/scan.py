@@ -1,11 +1,12 @@
 """What one covariance shows: how many sources, where they are, and how far that can be trusted."""
 
+import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ..linalg import abs2, nonzero
+from ..linalg import abs2, nonzero, normalise
 from .subspace import count_sources, eigenpairs, relative_covariance
 from .view import NEAR, SAME, View, matches
 
@@ -28,6 +29,7 @@ class Peak(NamedTuple):
     power: float  # at one sensor
     snr: float
     share: float  # of the steering vector that lies in the sources' subspace
+    broad: bool = False  # whether it may be several sources, too close to tell apart
 
 
 class Scan:
@@ -46,7 +48,7 @@ class Scan:
         self.noise_levels = torch.ones_like(powers)
         self._gains: Tensor | None = None
         self._decompose(torch.ones_like(powers[self._live]))
-        if snapshots > 4 * len(self._live) + 64 and view.is_even:
+        if snapshots > 2 * len(self._live) and view.is_even:
             self._even_out()
 
     @property
@@ -84,9 +86,10 @@ class Scan:
         # Powers by least squares, since the heights of Capon's peaks depend mostly on calibration.
         unmix = torch.linalg.pinv(self._seen(self.view.steering(angles[kept])).mT)
         powers = (abs2(unmix @ self._vectors) @ self._values).tolist()
+        broad = self._are_broad(angles[kept], powers)
         return [
-            Peak(angles[k], vectors[k], power * self._unit, power / self._noise, float(shares[k]))
-            for k, power in zip(kept, powers, strict=True)
+            Peak(angles[k], vectors[k], power * self._unit, power / self._noise, float(shares[k]), wide)
+            for k, power, wide in zip(kept, powers, broad, strict=True)
         ]
 
     def fit(self, peaks: list[Peak]) -> tuple[float, float]:
@@ -112,8 +115,8 @@ class Scan:
         floor that is neither white nor far down, and a floor that is steadier than Gaussian noise can be.
         """
         sensors, contrast = len(self._live), float(self._values[0]) / self._noise
-        full = self.sources == sensors - 1
-        if contrast < 10 and (full or self._count(WHITE_MARGIN) > self.sources):
+        full, unplaced = self.sources == sensors - 1, len(peaks) < self.sources
+        if contrast < 10 and (full or unplaced or self._count(WHITE_MARGIN) > self.sources):
             return True
         if not self.sources and self._coherence() > max(0.05, 5 / self.snapshots**0.5):
             return True
@@ -123,11 +126,24 @@ class Scan:
             return True
         if not full or sensors == 2:
             return False
-        if len(peaks) < self.sources:
-            return contrast < 100
+        if unplaced:
+            return contrast < 100 or bool(self._values[len(peaks)] > 0.05 * self._values[0])
         # Only noise is orthogonal to every steering vector, and Gaussian beside sources that are not.
         orthogonal = all(peak.share > 0.995 for peak in peaks)
         return not (orthogonal and (contrast > 300 or _is_steady(z[:, : self.sources])))
+
+    def _are_broad(self, angles: Tensor, powers: list[float]) -> list[bool]:
+        """Two sources within a beamwidth give one peak, and put power along its steering vector's slope."""
+        if len(angles) == self.sources:
+            return [False] * len(angles)
+        step = torch.tensor([1e-3, 0], dtype=angles.dtype) * torch.where(
+            angles[:, :1] > self.view.middle, -1, 1
+        )
+        a, beside = (self._seen(self.view.steering(each)) for each in (angles, angles + step))
+        basis = torch.linalg.qr(a.mT)[0]
+        shares = abs2(normalise(beside - beside @ basis.conj() @ basis.mT)[0] @ self._vectors.conj())
+        least = (0.01 * len(self._live) * a.real.new_tensor(powers)).clamp(min=5 * self._noise)
+        return ((shares[:, : self.sources].sum(1) > 0.9) & (shares @ self._values > least)).tolist()
 
     def _decompose(self, scales: Tensor) -> None:
         matrix = self._matrix / (scales[:, None] * scales)
@@ -154,11 +170,13 @@ class Scan:
         levels = (abs2(self._vectors) @ self._values.reciprocal()).reciprocal()
         levels = levels / levels.median()
         spread, before = float(levels.log().abs().max().exp()), self.sources
-        if spread < 1.5:
+        if spread < max(1.5, math.exp(5 / (self.snapshots - len(levels)) ** 0.5)):
             return
         self._decompose(levels.sqrt())
         simpler = self.sources < before or (self.sources == before and spread > 2 * UNEVEN)
-        if not (simpler and 2 * self.sources <= len(levels)):
+        # A count at its limit may be the true one, so it gives way only to a floor that is quite white.
+        white = before < len(levels) - 1 or self._count(WHITE_MARGIN) == self.sources
+        if not (simpler and white and 2 * self.sources <= len(levels)):
             self._decompose(torch.ones_like(levels))
             return
         self.noise_levels[self._live] = levels

@@ -28,6 +28,7 @@ class View:
     def __init__(self, array: Array, elevation: float = 0.0) -> None:
         self.array, self.elevation = array, elevation
         self.first, self.span = _field_of_view(array)
+        self.middle = self.first + self.span / 2
         self.has_height, beamwidth = False, 4.0
         if array.coverage is None:
             centred = array.positions - array.positions.mean(0)
@@ -117,7 +118,7 @@ class View:
             if not any(self._joined(lobe, other, score) for other in kept):
                 kept.append(lobe)
         twins = torch.stack(kept)
-        off_centre = (twins - twins.new_tensor([self.first + self.span / 2, 0])).norm(dim=1)
+        off_centre = (twins - twins.new_tensor([self.middle, 0])).norm(dim=1)
         return twins[(off_centre + 1000 * (score(self.unit(twins)) < 0.9999)).argsort()]
 
     def _joined(self, one: Tensor, other: Tensor, score: Score) -> bool:

@@ -9,8 +9,6 @@ from .delays import Aligned
 from .lags import find_lags
 from .sources import Source, as_source
 
-__all__ = ["Aligned", "align", "find_lags", "like"]
-
 
 @overload
 def align(x: TensorLike) -> Tensor: ...

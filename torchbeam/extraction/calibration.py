@@ -14,7 +14,8 @@ from torch import Tensor
 from ..checks import TensorLike, as_complex, check_finite
 from ..files import write_text
 from ..linalg import abs2, covariance, outer
-from ..recordings.gains import FORMAT_LINE, read_gains
+from ..recordings.contents import option
+from ..recordings.gains import FORMAT_LINE, Gains, read_gains
 from ..recordings.reader import Paths, as_paths, read_recording
 from .alignment import like
 from .delays import Aligned, Overlap
@@ -26,7 +27,7 @@ MISFIT = 0.1
 
 
 class Calibration:
-    """What a receiver does to each channel: x[n](t) = gains[n] · true[n](t − delays[n]).
+    """What a receiver does to each channel: ``x[n](t) = gains[n] · true[n](t − delays[n])``.
 
     Make one from numbers, with :meth:`estimate` from a reference source, or with :meth:`read` from a file.
 
@@ -71,8 +72,7 @@ class Calibration:
         if a.shape != (source.sensors,) or not (a.isfinite() & (a != 0)).all():
             raise ValueError(
                 "steering must have a finite entry other than 0 for each of the reference's "
-                f"{source.sensors} "
-                f"channels, found shape {tuple(a.shape)}"
+                f"{source.sensors} channels, found shape {tuple(a.shape)}"
             )
         delays = measure_lags(source, fine=True, bands=1)
         response, heard = _common_response(excerpt(Overlap(Aligned(source, delays))))
@@ -105,26 +105,26 @@ class Calibration:
         if steering is not None:
             steering = as_complex("steering", steering, "sensors").cpu()
             steering = steering.conj_physical() if conjugate else steering
-        recording = None if listed else read_recording(paths, **reading)
+        held = listed or read_recording(paths, **reading)
         try:
-            if recording is not None:
-                result = cls.estimate(recording, steering)
-            elif listed is not None:
-                if listed.in_seconds and sample_rate is None:
-                    raise ValueError(
-                        "its delays are in seconds; pass --sample-rate HZ (sample_rate= in Python)"
-                    )
-                result = cls(listed.gains, listed.delays * (sample_rate or 1) ** listed.in_seconds)
-                if steering is not None and steering.shape != result.gains.shape:
-                    raise ValueError(
-                        f"it lists {len(result.gains)} channels, but the array has {len(steering)}"
-                    )
-                result = result if steering is None else cls(result.gains / steering, result.delays)
+            if isinstance(held, Gains):
+                result = cls._from_list(held, steering, sample_rate)
+            else:
+                result = cls.estimate(held, steering)
         except ValueError as error:
             raise ValueError(f"{paths[0]}: {error}") from None
         result.gains = result.gains.conj_physical() if conjugate else result.gains
-        result.files = recording.files if recording else tuple(paths)
+        result.files = tuple(paths) if isinstance(held, Gains) else held.files
         return result
+
+    @classmethod
+    def _from_list(cls, listed: Gains, steering: Tensor | None, sample_rate: float | None) -> "Calibration":
+        if listed.in_seconds and sample_rate is None:
+            raise ValueError(f"its delays are in seconds; pass {option('sample_rate', 'HZ')}")
+        if steering is not None and steering.shape != listed.gains.shape:
+            raise ValueError(f"it lists {len(listed.gains)} channels, but the array has {len(steering)}")
+        gains = listed.gains if steering is None else torch.from_numpy(listed.gains) / steering
+        return cls(gains, listed.delays * (sample_rate if sample_rate and listed.in_seconds else 1))
 
     @overload
     def correct(self, x: TensorLike) -> Tensor: ...
@@ -184,8 +184,7 @@ def _vector(name: str, values: object, kind: type) -> Tensor:
     if given.ndim != 1 or not len(given) or given.dtype.kind not in ("iufc" if kind is complex else "iuf"):
         raise ValueError(
             f"{name} must hold one {'real ' * (kind is float)}number for each channel, "
-            f"found {given.dtype} of "
-            f"shape {given.shape}"
+            f"found {given.dtype} of shape {given.shape}"
         )
     check_finite(name, vector := torch.from_numpy(given.astype(kind)))
     return vector

@@ -11,11 +11,13 @@ from ..directions.finder import search
 from ..directions.results import Directions
 from ..directions.view import View
 from ..directions.wideband import STRETCH, search_band
-from .alignment import Aligned, find_lags
 from .aperture import fractional_bandwidth
 from .band import Band
 from .calibration import Calibrated, Calibration
 from .channels import usable_channels
+from .delays import Aligned
+from .lags import find_lags
+from .skews import find_skews
 from .sources import Conjugated, InMemory, Selected, Source, Stage, excerpt, is_endless
 
 # A stream that is still running is judged by its first snapshots.
@@ -87,9 +89,8 @@ def prepare(
     sample = excerpt(known(source))
     silent = is_endless(source) and not (sample != sample[0]).any()  # A receiver may begin so.
     level = float((torch.view_as_real(sample) if sample.is_complex() else sample).abs().max()) or 1.0
-    if (
-        real := not sample.is_complex()
-    ):  # Nothing can be done with real samples unless their delays are known.
+    real = not sample.is_complex()
+    if real:  # Nothing can be done with real samples unless their delays are known.
         fractional_bandwidth(source.sample_rate, source.frequency, real=True)
     if not silent:
         channels = usable_channels(sample.to(torch.promote_types(sample.dtype, torch.float64)) / level)
@@ -124,12 +125,13 @@ def known(source: Source) -> Source:
 
 def describe_lags(lags: Tensor, channels: list[int]) -> str | None:
     """Those of the ``channels`` that have a lag, and by how much; None if there are none."""
+    sizes = [(channel, round(lag, 2)) for channel, lag in zip(channels, lags.tolist(), strict=True)]
     phrases = [
-        f"channel {channel} is {abs(lag):.{0 if abs(lag) > 20 else 2}f} {'late' if lag > 0 else 'early'}"
-        for channel, lag in zip(channels, lags.tolist(), strict=True)
-        if round(lag, 2)
+        f"channel {channel} is {abs(lag):.10g} sample{'s' * (abs(lag) != 1)} {'late' if lag > 0 else 'early'}"
+        for channel, lag in sizes
+        if lag
     ]
-    return f"in samples, {', '.join(phrases)}" if phrases else None
+    return ", ".join(phrases) or None
 
 
 def _aligned(capture: Capture) -> Capture:
@@ -139,18 +141,25 @@ def _aligned(capture: Capture) -> Capture:
 
 def _checked_for_lags(capture: Capture) -> Capture:
     """Warn of lags, unless they are only the time that a wave takes to cross the array."""
-    source, array = capture.source, capture.array
-    lags, crossing = find_lags(known(source)), 0.0
-    if array is not None and array.has_positions and source.sample_rate and source.frequency:
-        crossing = float(torch.pdist(array.positions).max()) * source.sample_rate / source.frequency
-    late = describe_lags(lags, capture.channels)
-    if late is None or lags.max() - lags.min() <= 1.2 * crossing:
+    lags, harm = find_lags(known(capture.source)), "directions and nulls; pass align=True"
+    if small := not (lags.any() or capture.wideband):
+        lags, harm = find_skews(known(capture.source)), "nulls; pass align=True, or wideband=True"
+    if (late := describe_lags(lags, capture.channels)) is None or _is_travel(lags, capture, small):
         return capture
-    warnings.warn(
-        f"the channels are out of step ({late}), which spoils directions and nulls; pass align=True",
-        stacklevel=4,
-    )
+    warnings.warn(f"the channels are out of step ({late}), which spoils {harm}", stacklevel=4)
     return replace(capture, in_step=False)
+
+
+def _is_travel(lags: Tensor, capture: Capture, small: bool) -> bool:
+    """Whether a wave could have these lags. Without the rates, ``small`` ones need only lie in a plane."""
+    source, array = capture.source, capture.array
+    if array is None or not array.has_positions:
+        return False
+    if source.sample_rate and source.frequency:
+        crossing = torch.pdist(array.positions).max() * source.sample_rate / source.frequency
+        return bool(lags.max() - lags.min() <= 1.2 * crossing)
+    places, lags = array.positions - array.positions.mean(0), lags - lags.mean()
+    return small and bool((lags - places @ places.pinverse() @ lags).norm() < 0.2 * lags.norm())
 
 
 def _tuned(capture: Capture, offset: float, width: float) -> Capture:

@@ -19,11 +19,8 @@ def usable_channels(x: Tensor) -> list[int]:
     Dead and duplicated channels are left out. With either, weights exist that meet wᴴa = 1 and have no output
     at all, and an adaptive beamformer would find them.
     """
-    if len(x) == 1:
-        raise ValueError(
-            f"the recording is one snapshot of {x.shape[1]} sensors, which is too short to tell a source "
-            "from the noise or to adapt on; torchbeam.bartlett_spectrum can scan it"
-        )
+    if len(x) == 1 and x.any():  # One snapshot shows no fault.
+        return list(range(x.shape[1]))
     if not (x != x[0]).any():
         raise ValueError("the recording holds no signal: every channel is constant")
     real, x = not x.is_complex(), x.to(torch.complex128)

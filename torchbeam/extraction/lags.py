@@ -13,6 +13,7 @@ from torch import Tensor
 from ..checks import TensorLike
 from ..linalg import abs2, nonzero
 from .delays import Aligned, Overlap
+from .skews import refine, taper
 from .sources import Source, as_source
 
 # The snapshots of a first look, and the values of a longer one for channels that it leaves unrelated.
@@ -56,7 +57,7 @@ def measure_lags(source: Source, fine: bool, bands: int) -> Tensor:
     x = overlap.read(start, start + 2 * half)[:, related]
     first = int((lags[related] == 0).nonzero()[0])
     refined = whole.clone()
-    refined[related] += _refine(x, (lags - whole)[related], first, bands)
+    refined[related] += refine(x, (lags - whole)[related], first, bands)
     if fine:
         return refined
     confirmed = (lags != 0) & (refined.abs() >= SMALLEST_LAG)
@@ -82,10 +83,9 @@ def _survey(source: Source) -> tuple[Tensor, int]:
     slipped = (change - change.nanmedian(1, keepdim=True).values).abs() > 2 + found[best].abs() / 100
     if slipped.any():
         warnings.warn(
-            f"the lag of channel {int(slipped.nonzero()[0, 1])} changes during the recording, "
-            "as when samples "
-            "are dropped; no one shift corrects that, "
-            f"and the lags given hold near snapshot {centres[best]:,}",
+            f"the lag of channel {int(slipped.nonzero()[0, 1])} changes during the recording, as when "
+            "samples are dropped; no one shift corrects that, and the lags given hold near snapshot "
+            f"{centres[best]:,}",
             stacklevel=4,
         )
     return found[best], centres[best]
@@ -152,13 +152,9 @@ def _peak(score: Tensor, threshold: float) -> float:
     if peak < max(threshold, GAIN * float(score[0]), GAIN * float(score[-step])):
         return in_step
     # From the peak through lag 0, and on. A true lag leaves that way empty once its own lobe has ended.
-    way, distance = (
-        score[
-            (step - torch.arange(min(4 * abs(step) + 200, len(score))) * (1 if step > 0 else -1)) % len(score)
-        ]
-        / peak,
-        abs(step),
-    )
+    distance = abs(step)
+    steps = step - torch.arange(min(4 * distance + 200, len(score))) * (1 if step > 0 else -1)
+    way = score[steps % len(score)] / peak
     beyond_lobe = way * ((way < 1 / 8).cumsum(0) > 0)
     if beyond_lobe[distance : 2 * distance + 2].max() > max(1 / 8, threshold / 2 / peak):
         return in_step
@@ -178,57 +174,10 @@ def _whitened(x: Tensor) -> Tensor:
     z, size = _unit_channels(x), 2 ** math.ceil(math.log2(2 * len(x)))
     magnitude = z.abs()
     limit = 2 * magnitude.topk(min(32, len(x) // 16)).values[:, -1:]
-    z = z * (limit / nonzero(magnitude)).clamp(max=1) * _taper(len(x)).float()
+    z = z * (limit / nonzero(magnitude)).clamp(max=1) * taper(len(x)).float()
     spectra = torch.fft.fftshift(torch.fft.fft(z, size), 1)
     power = abs2(spectra).mean(0)
     smooth = power.reshape(min(size // 32, 512), -1).mean(1)
     # What is near the noise floor, or far below the strongest band, is not raised.
     level = max(10 * smooth.quantile(0.1), smooth.quantile(0.98) / 100, 1e-6 * smooth.mean())
     return spectra / nonzero(power.maximum(smooth.repeat_interleave(size // len(smooth))) + level).sqrt()
-
-
-def _taper(length: int) -> Tensor:
-    """A window that is flat but for a twentieth at each end."""
-    edge = torch.arange(length, dtype=torch.float64).add(0.5) / length
-    return (torch.minimum(edge, 1 - edge).mul(20).clamp(max=1) * (math.pi / 2)).sin().square()
-
-
-def _refine(x: Tensor, lags: Tensor, first: int, bands: int) -> Tensor:
-    """The lags of nearly aligned snapshots against channel ``first``, from ``lags`` on.
-
-    They minimise Σ log det R over the bands' covariances, which is maximum likelihood for any number of
-    Gaussian sources. Unlike a correlation's peak, it grows more exact as an interferer grows stronger, just
-    as a null needs it to. A lag within its error of a whole number is that number, and one that is no
-    better known than before stays as it was.
-    """
-    sensors, bands = x.shape[1], max(1, min(bands, len(x) // (16 * x.shape[1])))
-    if len(x) < max(32, 4 * sensors):
-        return lags
-    z = x.to(torch.complex128) - x.mean(0)
-    z = z / nonzero(z.abs().amax(0)) * _taper(len(x))[:, None]
-    # A receiver's filter, and any interpolator, leaves nothing to rely on at the very edge of the band.
-    width = int(0.94 * len(x)) // bands
-    used = slice(edge := (len(x) - bands * width) // 2, edge + bands * width)
-    spectra = torch.fft.fftshift(torch.fft.fft(z, dim=0), 0)[used].reshape(bands, width, sensors)
-    power = abs2(spectra).sum(-1, keepdim=True)
-    omega = 2 * math.pi / len(x) * torch.arange(width, dtype=torch.float64)[:, None]
-    omega = omega - (omega * power).sum(1, keepdim=True) / nonzero(power.sum(1, keepdim=True))
-    loading = 1e-9 * power.sum() / (bands * sensors) * torch.eye(sensors)
-    free, coarse, lags = torch.arange(sensors) != first, lags, lags.clone()
-    for _ in range(20):
-        shifted = spectra * torch.polar(torch.ones(()).double(), omega * lags)
-        sloped = omega * shifted
-        inverse = torch.linalg.inv_ex(shifted.mT @ shifted.conj() + loading)[0].mT
-        gradient = -(inverse * (sloped.mT @ shifted.conj())).imag.sum((0, 2))
-        coupling = (inverse * (sloped.mT @ sloped.conj())).real.sum(0)
-        curvatures, axes = torch.linalg.eigh((coupling - coupling.sum(1).diag())[free][:, free])
-        spread = axes / curvatures.abs().clamp(min=1e-12) @ axes.T
-        step = (spread @ gradient[free]).clamp(-0.5, 0.5)
-        lags[free] -= step
-        error = (spread.diagonal() / (2 * width)).sqrt()
-        if (step.abs() < error / 4).all():
-            break
-    offset = lags[free] - lags[free].round()
-    refined = lags[free] - offset * (offset.abs() < 4 * error + 1e-4)
-    lags[free] = refined.where(error < 0.12, coarse[free])
-    return lags

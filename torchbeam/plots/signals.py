@@ -131,9 +131,10 @@ def draw_pattern(outcome: Outcome, ax: "Axes | None") -> "Axes":
     with drawing(ax) as axes:
         for w, label, color in (
             (matched(example.a), "delay-and-sum", "0.65"),
-            (example.w, f"at snapshot {example.start:,}", "C3"),
+            (example.w, "adapted", "C3"),
         ):
             plot_beam_pattern(w, array, elevation=elevation, ax=axes, color=color, label=label)
+        axes.set_title(f"{axes.get_title()}, at snapshot {example.start:,}")
         _mark(axes, outcome.directions, outcome.azimuth)
     return axes
 

@@ -67,8 +67,9 @@ class Beams:
         name: str,
         target: Destinations,
         stdout: TextIO,
+        number: int,
     ) -> Outcome:
-        """Run the ``method`` of that ``name``, write its output, and report on it."""
+        """Run the ``method`` of that ``name`` on look ``number``, write its output, and report on it."""
         output = Output(
             capture,
             look,
@@ -79,11 +80,10 @@ class Beams:
             device=self.device,
             keep_weights=target.weights is not None,
         )
-        aim = (
-            "the steering vector"
-            if isinstance(look, Tensor)
-            else f"azimuth {round(look.azimuth, 2) + 0.0:g}°"
-        )
+        if isinstance(look, Tensor):
+            aim = f"steering vector {number}" if self.all else "the steering vector"
+        else:
+            aim = f"azimuth {round(look.azimuth, 1 if self.all else 2) + 0.0:g}°"
         plan = "with taps" if capture.wideband else f"in {_plan(capture.source, self.block or BLOCK)}"
         say("method", f"{name} towards {aim}, {plan}")
         target.write_signal(_watched(output, capture.source), capture, stdout)

@@ -14,6 +14,8 @@ from .options import STANDARD_STREAM, parse
 # How the library's advice names an argument that is also a flag, as in "pass azimuth=20".
 _NAMES = "align|azimuth|band|calibration|conjugate|frequency|sample_rate|speed|taps|wideband"
 _ARGUMENT = re.compile(rf"(?<=\s)({_NAMES})=(?:True\b|(?=(\w|-\d))|)")
+# The readers name both, as in "pass --offset VALUE (offset= in Python)".
+_IN_PYTHON = re.compile(r" \(\w+=\w* in Python\)|, or \w+=\w* in Python")
 
 
 def main() -> None:
@@ -45,8 +47,7 @@ def main() -> None:
 
 
 def _tell(kind: str, message: object) -> None:
-    text = _ARGUMENT.sub(
-        lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}", str(message)
-    )
+    text = _IN_PYTHON.sub("", str(message))
+    text = _ARGUMENT.sub(lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}", text)
     sys.stdout.flush()
     print(f"{kind}: {printable(text)}", file=sys.stderr)

@@ -8,6 +8,9 @@ from torchbeam.extraction.sources import Source, is_endless
 from torchbeam.recordings.writers import files_written
 from torchbeam.text import printable
 
+# A poorer fit is mentioned, though real arrays often have one and only a much poorer one is warned of.
+_GOOD_FIT = 0.9
+
 
 def say(topic: str, *lines: str) -> None:
     for index, line in enumerate(lines):
@@ -39,6 +42,11 @@ def findings(capture: Capture, band: tuple[float, float] | None) -> None:
     if capture.directions is not None:
         scope = [f"(in the stream's first {HEAD:,} snapshots)"] * is_endless(capture.source)
         say("found", *repr(capture.directions).splitlines(), *scope)
+        if (fit := capture.directions.fit) < _GOOD_FIT and not capture.directions.warnings:
+            say(
+                "fit",
+                f"these directions explain {fit:.0%} of the sources' power; a calibrated array gives 99%",
+            )
 
 
 def advise(found: Directions | None, every: bool, expected: bool) -> None:

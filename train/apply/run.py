@@ -84,7 +84,8 @@ def run(options: Namespace, stdout: TextIO) -> None:
             target.check(inputs)
         destinations.check_room(capture.source, len(looks))
         method, name = choice.build(capture.array), choice.name(capture.wideband)
-        for look, target in zip(looks, targets, strict=True):
-            target.write_rest(path.name, found, beams.form(capture, look, method, name, target, stdout))
+        for number, (look, target) in enumerate(zip(looks, targets, strict=True), 1):
+            outcome = beams.form(capture, look, method, name, target, stdout, number)
+            target.write_rest(path.name, found, outcome)
         if not destinations.output:
             print("To keep the signal, add --output out.npy")
