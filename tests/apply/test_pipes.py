@@ -61,16 +61,23 @@ def test_a_pipe_gives_what_a_file_gives(name, expected, feed, apply):
     assert result.err == ""
 
 
-def test_named_pipes_on_both_sides(expected, apply):
+@pytest.mark.parametrize("order", [("in", "out"), ("out", "in")])
+def test_named_pipes_that_are_both_opened_before_any_sample_as_gnu_radio_does(order, expected, apply):
     received = []
-    jobs = lambda: Path("in").write_bytes(X.tobytes()), lambda: received.append(Path("out").read_bytes())
-    for name in ("in", "out"):
+
+    def flowgraph():
+        ends = {name: Path(name).open("wb" if name == "in" else "rb") for name in order}  # noqa: SIM115
+        with ends["out"]:
+            (reader := threading.Thread(target=lambda: received.append(ends["out"].read()))).start()
+            with ends["in"]:
+                ends["in"].write(X.tobytes())
+            reader.join()
+
+    for name in order:
         os.mkfifo(name)
-    threads = [threading.Thread(target=job, daemon=True) for job in jobs]
-    for thread in threads:
-        thread.start()
+    (thread := threading.Thread(target=flowgraph, daemon=True)).start()
     apply("in -o out", FLAGS)
-    threads[1].join()
+    thread.join()
     assert received == [expected.tobytes()]
 
 
@@ -81,16 +88,17 @@ def test_a_stream_that_is_cut_off_or_starts_silent(feed, apply):
     assert (len(y), y[:9000].any(), y[9000:].all()) == (11_999, False, True)
 
 
-def test_ctrl_c_keeps_what_has_arrived(feed, apply):
+def test_ctrl_c_keeps_what_has_arrived_and_waits_for_no_more(feed, apply):
     class Interrupted(io.BytesIO):
         def readinto(self, buffer):
             if self.tell() > 64 * 12_000:
                 raise_signal(SIGINT)
+                pytest.fail("the read went on, and would wait for as long as the pipe is idle")
             return super().readinto(memoryview(buffer)[:6400])
 
     feed(Interrupted(X.tobytes()))
     apply("- -o out.npy", FLAGS)
-    assert len(np.load("out.npy")) == 12_200
+    assert len(np.load("out.npy")) == 12_100
 
 
 @pytest.mark.parametrize(

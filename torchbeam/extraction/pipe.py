@@ -2,6 +2,7 @@
 
 import warnings
 from collections import deque
+from contextlib import suppress
 from io import BufferedIOBase
 
 import numpy as np
@@ -14,6 +15,10 @@ from .sources import ENDLESS
 # How far before the latest read an earlier one may start. Filters and the first look at the stream need it.
 HISTORY_BYTES = 2**25
 _READ_BYTES = 2**20
+
+
+class _Stopped(Exception):
+    pass
 
 
 class Pipe:
@@ -30,11 +35,13 @@ class Pipe:
         self._file, self._datatype, self._offset = file, datatype, offset
         self._size = snapshot_bytes(datatype, channels)
         self._pieces: deque[tuple[int, np.ndarray]] = deque()  # Each with the number of its first snapshot.
-        self._received, self._spare, self._stopping = 0, b"", False
+        self._received, self._spare, self._stopping, self._waiting = 0, b"", False, False
 
     def stop(self) -> None:
         """End the stream with what has arrived. A signal handler may call this."""
         self._stopping = True
+        if self._waiting:  # Python would go back to a read that the signal has interrupted.
+            raise _Stopped
 
     def read(self, start: int = 0, stop: int | None = None) -> Tensor:
         start, stop, _ = slice(start, stop).indices(self.snapshots)
@@ -59,7 +66,7 @@ class Pipe:
         """Wait for the snapshots before ``stop``, or for the end, and decode all that has come by then."""
         data = bytearray(self._spare)
         while len(data) < (stop - self._received) * self._size:
-            if self._stopping or not (more := self._file.read1(_READ_BYTES)):
+            if not (more := self._next_bytes()):
                 self._end(*divmod(len(data), self._size))
                 break
             data += more
@@ -73,6 +80,17 @@ class Pipe:
             )
         self._pieces.append((self._received, x))
         self._received, self._spare = self._received + len(x), bytes(data[whole:])
+
+    def _next_bytes(self) -> bytes:
+        """Whatever comes next; nothing at the end, or once stopped."""
+        more = b""
+        with suppress(_Stopped):
+            try:
+                self._waiting = True
+                more = b"" if self._stopping else self._file.read1(_READ_BYTES)
+            finally:
+                self._waiting = False
+        return more
 
     def _end(self, whole: int, spare: int) -> None:
         self.snapshots = self._received + whole

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TextIO
 
 from torch import Tensor, nn
 
@@ -19,6 +18,7 @@ from torchbeam.extraction.sources import Source, is_endless
 from ..terminal import progress_bar
 from .destinations import Destinations
 from .methods import choose_device
+from .outlet import Outlet
 from .report import say
 
 # A progress bar is shown for a recording of more values than this.
@@ -66,7 +66,7 @@ class Beams:
         method: nn.Module | str | None,
         name: str,
         target: Destinations,
-        stdout: TextIO,
+        outlet: Outlet | None,
         number: int,
     ) -> Outcome:
         """Run the ``method`` of that ``name`` on look ``number``, write its output, and report on it."""
@@ -86,7 +86,7 @@ class Beams:
             aim = f"azimuth {round(look.azimuth, 1 if self.all else 2) + 0.0:g}°"
         plan = "with taps" if capture.wideband else f"in {_plan(capture.source, self.block or BLOCK)}"
         say("method", f"{name} towards {aim}, {plan}")
-        target.write_signal(_watched(output, capture.source), capture, stdout)
+        target.write_signal(_watched(output, capture.source), capture, outlet)
         outcome = output.outcome()
         for topic, fact in outcome.facts().items():
             say(topic, fact)

@@ -3,12 +3,9 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TextIO
 
-import numpy as np
 from torch import Tensor
 
 from torchbeam.directions.results import Directions
@@ -20,7 +17,8 @@ from torchbeam.recordings.writers import ARRAY_SUFFIXES, SIGNAL_SUFFIXES, Stream
 from torchbeam.text import printable
 
 from .options import STANDARD_STREAM
-from .report import announce, say
+from .outlet import Outlet, piped_type, send
+from .report import announce
 
 _SUFFIXES = {"output": SIGNAL_SUFFIXES, "weights": ARRAY_SUFFIXES, "figure": (".png", ".pdf", ".svg")}
 
@@ -77,14 +75,14 @@ class Destinations:
                 f"--output {self.output} needs {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free"
             )
 
-    def write_signal(self, signal: Iterator[Tensor], capture: Capture, stdout: TextIO) -> None:
+    def write_signal(self, signal: Iterator[Tensor], capture: Capture, outlet: Outlet | None) -> None:
         """Consume the output of a beam on ``capture``: all of it, unless the reader of a pipe stops first."""
         blocks = (y.numpy() for y in signal)
         if self.output is None:
             for _ in blocks:
                 pass
-        elif self.is_piped:
-            _pipe(blocks, self.output, stdout)
+        elif outlet is not None:
+            send(blocks, outlet)
         else:
             source = capture.source
             dtype = source.read(0, 1).numpy().dtype
@@ -97,7 +95,7 @@ class Destinations:
         """Write the weights and the figure, and list all that was written."""
         if outcome is not None and self.output is not None:
             dtype = outcome.example.y.numpy().dtype
-            what = f"{outcome.snapshots:,} {_single(dtype) if self.is_piped else dtype} samples"
+            what = f"{outcome.snapshots:,} {piped_type(dtype) if self.is_piped else dtype} samples"
             announce(Path("standard output") if self.output == STANDARD_STREAM else self.output, what)
         if outcome is not None and self.weights is not None:
             weights = outcome.weights.numpy()
@@ -106,26 +104,6 @@ class Destinations:
         if self.figure is not None and (found is not None or outcome is not None):
             save_overview(self.figure, printable(title), found, outcome)
             announce(self.figure, "the figure")
-
-
-def _pipe(blocks: Iterator[np.ndarray], path: Path, stdout: TextIO) -> None:
-    """Pass on each block at once, as little-endian single-precision values."""
-    with ExitStack() as stack:
-        file = stdout if path == STANDARD_STREAM else stack.enter_context(path.open("wb"))
-        # Past Python's buffer, which would try again on exit to write what a closed pipe refused.
-        raw = stack.enter_context(open(file.fileno(), "wb", buffering=0, closefd=False))
-        for block in blocks:
-            data = memoryview(block.astype(_single(block.dtype)).tobytes())
-            try:
-                while data:
-                    data = data[raw.write(data) :]
-            except BrokenPipeError:
-                say("stopped", "the program that read the output has closed it")
-                return
-
-
-def _single(dtype: np.dtype) -> np.dtype:
-    return np.dtype("<c8" if dtype.kind == "c" else "<f4")
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -15,22 +15,24 @@ from .example import write_example
 from .geometry import Geometry
 from .inputs import Reading, read_calibration
 from .methods import Choice
-from .options import STANDARD_STREAM, pick
+from .options import pick
+from .outlet import open_outlet
 
 
 def run(options: Namespace, stdout: TextIO) -> None:
     """Hand each step its own flags. ``stdout`` takes the signal if ``--output -`` asks for it."""
     reading, geometry, beams = pick(Reading, options), pick(Geometry, options), pick(Beams, options)
     choice, destinations, path = pick(Choice, options), pick(Destinations, options), options.files[0]
-    if destinations.output == STANDARD_STREAM and stdout.isatty():
-        raise ValueError("--output - writes binary samples, but standard output is a terminal; pipe it on")
     if options.example:
         write_example(options.files)
 
     wideband = options.wideband or beams.taps is not None or choice.has_taps
     may_be_real = not options.frequency and (wideband or geometry.speed is not None)
 
-    with reading.open(options.files, may_be_real) as stored:
+    with (
+        open_outlet(destinations.output, stdout) as outlet,
+        reading.open(options.files, may_be_real) as stored,
+    ):
         recording = stored if isinstance(stored, Recording) else None
         if beams.all and (recording is None or destinations.is_piped):
             raise ValueError("--all makes a pass and a file for each source, so it cannot work on a pipe")
@@ -85,7 +87,7 @@ def run(options: Namespace, stdout: TextIO) -> None:
         destinations.check_room(capture.source, len(looks))
         method, name = choice.build(capture.array), choice.name(capture.wideband)
         for number, (look, target) in enumerate(zip(looks, targets, strict=True), 1):
-            outcome = beams.form(capture, look, method, name, target, stdout, number)
+            outcome = beams.form(capture, look, method, name, target, outlet, number)
             target.write_rest(path.name, found, outcome)
         if not destinations.output:
             print("To keep the signal, add --output out.npy")
