@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from .output import CONFIG_DIR
 from .sweeps import current_job
-from .terminal import shell_command, short
+from .terminal import shell_command, short, split_arguments
 
 SAVED = "config.yaml"
 _OF_GOING_ON = ("output", "resume", "steps", "trainer")
@@ -70,12 +70,9 @@ def resume_command(command: str, folder: Path) -> str:
     job = current_job()
     path = short(job.root if job else folder)
     output = path if re.fullmatch(r"[a-zA-Z./][\w./-]*", path, re.ASCII) else _quoted(path)
-    words = [word for word in sys.argv[1:] if word != command and not word.startswith(("output=", "resume="))]
-    overrides = [index for index, word in enumerate(words) if "=" in word and word[0] != "-"]
-    kept = words if job else [word for index, word in enumerate(words) if index not in overrides]
-    # Beside any others, because Hydra wants its overrides in one unbroken row.
-    at = overrides[0] if job and overrides else len(kept)
-    return shell_command("torchbeam", command, *kept[:at], f"output={output}", "resume=true", *kept[at:])
+    overrides, flags = split_arguments(sys.argv[1:])
+    kept = [word for word in overrides if job and not word.startswith(("output=", "resume="))]
+    return shell_command("torchbeam", command, *kept, f"output={output}", "resume=true", *flags)
 
 
 def _named(command: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Talking to the user: messages, the progress bar, and commands that can be pasted."""
+"""Talking to the user: messages, the progress bar, and command lines."""
 
 import os
 import shlex
@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 from rich.console import Console
@@ -14,6 +15,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from torchbeam.text import printable
 
 INTERRUPTED = 130  # The exit status after Ctrl-C.
+# Hydra's flags whose value is free text, which could pass for an override.
+_WITH_TEXT = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--package", "-p")
 
 
 def say(message: str) -> None:
@@ -37,6 +40,16 @@ def progress_bar(
         task = progress.add_task("", total=total, completed=done)
         yield lambda amount: progress.advance(task, amount)
         progress.update(task, completed=total)
+
+
+def split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
+    """A Hydra command's overrides, and its flags with their values, each in the order given."""
+    overrides: list[str] = []
+    flags: list[str] = []
+    for before, word in pairwise(["", *words]):
+        is_override = word[:1] != "-" and ("=" in word or word[:1] == "~") and before not in _WITH_TEXT
+        (overrides if is_override else flags).append(word)
+    return overrides, flags
 
 
 def shell_command(program: str, *arguments: str | Path) -> str:

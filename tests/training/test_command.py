@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from omegaconf import OmegaConf
 
 import torchbeam as tb
 from tests.support import mean_sinr, needs_cuda
-from tests.training.runs import SCENE, command, curve, parameters, train, train_apart
+from tests.training.runs import OWN, SCENE, command, curve, parameters, train, train_apart
 from torchbeam.train.config import build, names
 from torchbeam.train.training.settings import Settings
 
@@ -94,6 +95,13 @@ def test_two_processes_draw_different_data_and_share_their_parameters(tmp_path):
         torch.testing.assert_close(state, parameters(tmp_path / "last.ckpt"), rtol=0, atol=0)
     assert first["state"]["unfolding.log_step"].all()
     assert result.stdout.count("Best model") == 1
+
+
+def test_flags_may_stand_between_overrides(capsys):
+    shutil.copytree(OWN, "a=b")
+    command("train", "steps=7", "--config-dir", "a=b", "model=loaded", "--cfg", "job", "~clip")
+    config = OmegaConf.create(capsys.readouterr().out)
+    assert (config.steps, config.model._target_, "clip" in config) == (7, "own_parts.Loaded", False)
 
 
 def test_accumulated_batches_are_all_fresh(tmp_path):
