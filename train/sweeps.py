@@ -34,8 +34,14 @@ class SweepJob:
 
     @property
     def logs(self) -> Path:
-        """The folder for its TensorBoard runs, which are shown under its name. The number keeps it apart."""
-        return self.root / "tensorboard" / f"{self.number}_{file_name(self.differences)}"
+        """The folder for its TensorBoard runs, which are shown under its name. The number keeps it apart.
+
+        TensorBoard cuts names short, so ``optimizer.lr`` is ``lr`` unless another option ends alike.
+        """
+        ends = [key.rpartition(".")[2] for key in self.swept]
+        keys = ends if len(set(ends)) == len(ends) else self.swept
+        name = " ".join(f"{key}={value}" for key, value in zip(keys, self.swept.values(), strict=True))
+        return self.root / "tensorboard" / f"{self.number}_{file_name(name)}"
 
 
 def current_job() -> SweepJob | None:

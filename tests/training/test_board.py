@@ -10,6 +10,9 @@ from tensorboard.plugins.hparams import metadata
 import torchbeam as tb
 from tests.support import mean_sinr
 from tests.training.runs import curve, events, train
+from torchbeam.comparison.points import REFERENCES
+from torchbeam.plots.cards import cards
+from torchbeam.train.sweeps import SweepJob
 from torchbeam.train.training.charts import charts
 from torchbeam.train.training.comparison import Comparison
 
@@ -47,7 +50,7 @@ def test_the_methods_overlay_and_the_table_is_paired(tmp_path, capsys):
 def test_a_sweep_has_one_folder_run_and_hparams_row_for_each_job(tmp_path):
     train(tmp_path, "optimizer.lr=0.01,0.1", "steps=2", "hydra.mode=MULTIRUN")
     runs = sorted(run.name for run in (tmp_path / "tensorboard").iterdir())
-    assert runs == ["0_optimizer.lr=0.01", "1_optimizer.lr=0.1"]
+    assert runs == ["0_lr=0.01", "1_lr=0.1"]
     rows = set()
     for job, rate in enumerate([0.01, 0.1]):
         folder = tmp_path / str(job)
@@ -65,6 +68,33 @@ def test_a_sweep_has_one_folder_run_and_hparams_row_for_each_job(tmp_path):
         assert [column.name for column in columns.hparam_infos if column.differs] == ["optimizer.lr"]
         assert {metric.name.tag for metric in columns.metric_infos} <= set(events(folder).Tags()["scalars"])
     assert len(rows) == 2
+
+
+def test_options_that_end_alike_keep_their_whole_names(tmp_path):
+    job = SweepJob(2, tmp_path, tmp_path / "2", {"source.trials": "8", "report.trials": "4"})
+    assert job.logs.name == "2_source.trials=8_report.trials=4"
+
+
+def test_a_comparisons_cards_share_out_the_methods_and_repeat_the_references(tmp_path):
+    methods = {f"K={count}": tb.CCMAVF(count) for count in range(1, 11)}
+    result = tb.compare(methods, {"small": tb.Scene(array=tb.ULA(4), interferers=1)}, [10, 20], trials=4)
+    (panel,) = result._panels
+    drawn = [{line.get_label(): line.get_ydata() for line in card.axes[0].lines} for _, card in cards(panel)]
+    assert [set(lines) - set(methods) for lines in drawn] == [set(REFERENCES)] * 2
+    assert [name for lines in drawn for name in lines if name in methods] == list(methods)
+    assert drawn[1]["K=10"][-1] == pytest.approx(result.sinr("K=10").mean(), abs=1e-3)
+    result.to_tensorboard(tmp_path / "tensorboard")
+    shown = {"SINR/small: by snapshots (1)", "SINR/small: by snapshots (2)", "summary/loss"}
+    assert set(events(tmp_path, "report").Tags()["images"]) == shown
+
+
+def test_a_method_far_below_the_rest_gets_them_a_close_up():
+    scene = tb.Scene(array=tb.ULA(8), interferers=1, pointing_error=3.0, snr_db=10.0)
+    result = tb.compare({"cancels": tb.SMI()}, scene, [20, 40], trials=8)
+    whole, close = (dict(cards(result._panels[0]))[name].axes[0].get_ylim() for name in ("", ", close up"))
+    assert (
+        whole[0] < result.sinr("cancels").mean() < close[0] < result.sinr("delay-and-sum").mean() < close[1]
+    )
 
 
 def test_a_sweep_ends_with_one_table(tmp_path, capsys, monkeypatch):

@@ -10,15 +10,18 @@ from torch.utils.tensorboard import SummaryWriter
 
 from ..comparison.panels import Panel
 from ..text import file_name
+from .cards import cards
 
 _SUFFIX = ".comparison"  # Tells our logs from others in the same folder.
 
 
 def write_board(folder: Path, panels: list[Panel], pictures: dict[str, bytes], tables: str) -> None:
-    """Replace a comparison's logs in ``folder``. The run ``report`` holds the tables and the PNG files.
+    """Replace a comparison's logs in ``folder``. The run ``report`` holds the tables and the figures.
 
     The step is the swept value, or its place if the values are text. A point with failures is left out of
-    its chart, and counted in one of its own.
+    its chart, and counted in one of its own. TensorBoard smooths its charts, which bends a curve of few
+    points, so each is also drawn as a figure, and those come first. Of the PNG files in ``pictures``, only
+    those that show something else are added.
     """
     for old in folder.glob(f"*/events.out.tfevents.*{_SUFFIX}"):
         old.unlink()
@@ -38,8 +41,14 @@ def write_board(folder: Path, panels: list[Panel], pictures: dict[str, bytes], t
                         writer.add_scalar(f"failures_{chart}", result.failures, step)
     with SummaryWriter(str(folder / "report"), filename_suffix=_SUFFIX) as writer:
         writer.add_text("tables", tables)
-        for name, png in pictures.items():  # Groups are sorted by name, and these belong after the charts.
-            writer.add_image(f"summary/{name}", imread(io.BytesIO(png))[..., :3], dataformats="HWC")
+        for panel in panels:
+            for detail, figure in cards(panel):
+                tag = f"SINR/{scenes[panel.scene]}: by {file_name(panel.sweep)}{detail}"
+                writer.add_figure(tag, figure, 0, close=False)
+        for name in pictures.keys() - {file_name(panel.sweep) for panel in panels}:
+            writer.add_image(
+                f"summary/{name}", imread(io.BytesIO(pictures[name]))[..., :3], dataformats="HWC"
+            )
 
 
 def _whole_scale(values: list[float]) -> int:
