@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint wheel format benchmark
+.PHONY: install demo test lint wheel docs format benchmark
 
 install: $(INSTALLED)
 
@@ -15,7 +15,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: install
 	$(BIN)/torchbeam evaluate experiment=paper trials=200
 
-test: lint wheel
+test: lint wheel docs
 	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
 
 lint: install
@@ -25,6 +25,9 @@ lint: install
 
 wheel: install
 	$(BIN)/python scripts/check_wheel.py
+
+docs: install
+	$(BIN)/python scripts/build_docs.py
 
 format: install
 	$(BIN)/ruff check --fix .

@@ -29,6 +29,7 @@ from .running import adapted, held_out_output, is_tapped, sinr_by_layer
 from .sources import Batch
 
 Loss = Callable[[nn.Module, Batch], Tensor]
+"""Takes the model and a batch, and returns a scalar."""
 
 _FLOOR = 1e-10  # Keeps the logarithm of a relative error finite on perfect data.
 
