@@ -37,6 +37,10 @@ grids:
   ls-cma:
     iterations: [1, 2, 4, 8, 16, 32]
     loading: [0, 10, 100, 1000, 1.0e+4]
+  decision-directed:
+    iterations: [8, 32]
+    orders: [4, [16, 64]]
+    loading: [10, 100, 1000, 1.0e+4]
   envelope:
     iterations: [1, 3, 8]
     window: [2, 4, 8, 16, 64]

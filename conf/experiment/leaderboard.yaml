@@ -2,6 +2,7 @@
 # Every method on the ten named scenes (results.md and figures/loss.png).
 scenes: [paper, paper-mismatch, jammed, uncalibrated, high-snr, small-array, multipath, qam, ofdm, bursts]
 snapshots: [30, 100, 500]
+trials: 500
 methods:
   - smi
   - shrinkage-smi
@@ -12,6 +13,7 @@ methods:
   - self-calibration
   - fastica
   - ls-cma
+  - decision-directed
   - envelope
   - cmv-sg
   - cmv-rls

@@ -92,3 +92,20 @@ methods:
     30: {loading: 0.03, iterations: 16, modulus: auto}
     100: {loading: 0.3, iterations: 3, modulus: auto}
     500: {loading: 0.3, iterations: 3, modulus: auto}
+  decision-directed:
+    10:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10
+    30:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10
+    100:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10
+    500:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10

@@ -92,3 +92,8 @@ methods:
     30: {iterations: 1, window: 64, loading: 1000}
     100: {iterations: 1, window: 64, loading: 1000}
     500: {iterations: 1, window: 64, loading: 1000}
+  decision-directed:
+    10: {iterations: 8, orders: 4, loading: 10000.0}
+    30: {iterations: 8, orders: 4, loading: 1000}
+    100: {iterations: 8, orders: 4, loading: 10}
+    500: {iterations: 8, orders: 4, loading: 10}

@@ -92,3 +92,8 @@ methods:
     30: {loading: 0.03, iterations: 16, modulus: auto}
     100: {loading: 0.03, iterations: 16, modulus: auto}
     500: {loading: 0.03, iterations: 16, modulus: auto}
+  decision-directed:
+    10: {iterations: 32, orders: 4, loading: 10000.0}
+    30: {iterations: 8, orders: 4, loading: 10}
+    100: {iterations: 8, orders: 4, loading: 10}
+    500: {iterations: 8, orders: 4, loading: 10}

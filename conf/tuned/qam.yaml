@@ -92,3 +92,20 @@ methods:
     30: {loading: 0.3, iterations: 4, modulus: auto}
     100: {loading: 0.1, iterations: 16, modulus: auto}
     500: {loading: 0.03, iterations: 4, modulus: 1.0}
+  decision-directed:
+    10:
+      iterations: 32
+      orders: [16, 64]
+      loading: 10000.0
+    30:
+      iterations: 32
+      orders: [16, 64]
+      loading: 1000
+    100:
+      iterations: 32
+      orders: [16, 64]
+      loading: 100
+    500:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10

@@ -92,3 +92,14 @@ methods:
     30: {loading: 0.01, iterations: 16, modulus: 1.0}
     100: {loading: 0.01, iterations: 16, modulus: 1.0}
     500: {loading: 0.01, iterations: 4, modulus: 1.0}
+  decision-directed:
+    10: {iterations: 8, orders: 4, loading: 10}
+    30: {iterations: 8, orders: 4, loading: 10}
+    100:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10
+    500:
+      iterations: 8
+      orders: [16, 64]
+      loading: 10

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,7 @@ def write_tuned(folder: Path, scene: str, methods: Tuned, provenance: dict[str, 
     import yaml
 
     # Copies, or YAML would write settings that win twice as references.
-    copies = {method: {count: dict(found) for count, found in methods[method].items()} for method in methods}
+    copies = {method: {n: deepcopy(found) for n, found in methods[method].items()} for method in methods}
     contents = {"format_version": FORMAT_VERSION, "search": provenance, "methods": copies}
     text = "# Written by `torchbeam tune`.\n" + yaml.safe_dump(
         contents, default_flow_style=None, sort_keys=False
