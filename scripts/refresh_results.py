@@ -24,11 +24,6 @@ DOCS = Path(__file__).parents[1] / "docs"
 BLIND, WITH_ARRAY = "hybrid-ccm-avf", "hybrid-ccm-avf-array"
 LEARNED = (BLIND, WITH_ARRAY, "neural-ccm-avf", "unfolded-ccm-avf", "unfolded-ccm-avf-8")
 NEED_ARRAY = ("reconstruction", "lcmv", "self-calibration")
-FEW = (
-    "scenes=[paper,uncalibrated,multipath]",
-    f"methods=[smi,reconstruction,self-calibration,ccm-avf-tuned,neural-ccm-avf,{BLIND},{WITH_ARRAY}]",
-    "snapshots=[5,10,20]",
-)
 MARGIN_DB = 0.3  # A model that is further than this behind a rival is listed as losing.
 
 # A column's title, then its scene, sweep and swept value.
@@ -93,48 +88,60 @@ def markdown(titles: Sequence[str], rows: Iterable[Sequence[str]], words: Sequen
 
 
 def results(folder: Path) -> Blocks:
-    board, few = Run(folder / "leaderboard", "experiment=leaderboard"), Run(folder / "few", *FEW)
+    board = Run(folder / "leaderboard", "experiment=leaderboard")
+    few = Run(folder / "few", "experiment=leaderboard", "snapshots=10")
     board.picture("loss", "leaderboard")
     # Times are left out: they alone differ from run to run.
     write_csv(DOCS / "results.csv", [replace(row, ms_per_trial=None) for row in board.results + few.results])
     yield "standings", standings(board)
-    yield "behind", behind(board, few)
+    yield "behind", behind(board)
+    yield "few", behind(few)
     yield "commands", f"```sh\n{board.line}\n{few.line}\n```\n"
 
 
 def standings(run: Run) -> str:
-    """A row to a scene, once without the array and once with it. The tail is that of the middle count."""
+    """A row to a scene, once without the array and once with it."""
     counts, rows = sorted({row.snapshots for row in run.results}), []
-    titles = ["scene", *map(str, counts), "best rival", "worst 5%", "wrong source"]
+    tail, wrong = f"worst 5% at {counts[len(counts) // 2]}", f"wrong source at {counts[0]}"
+    titles = ["scene", *map(str, counts), "best rival", tail, wrong]
     for model in BLIND, WITH_ARRAY:
         rows.append([f"**{model}**", *[""] * (len(titles) - 1)])
         for scene in run.scenes:
             pairs = [pair for pair in run.contests(model) if pair[0].scene == scene]
             rivals = list(dict.fromkeys(rival.method for _, rival in pairs))
             rivals = rivals if len(rivals) == 1 else [rival.method for _, rival in pairs]
-            tails = (f"{np.nanpercentile(run.losses(row), 95):.1f}" for row in pairs[len(pairs) // 2])
-            wrong = (f"{row.wrong_source_rate:.1%}" for row in pairs[0])
-            means = (" / ".join(f"{row.loss_db:.2f}" for row in pair) for pair in pairs)
-            rows.append([scene, *means, ", ".join(rivals), " / ".join(tails), " / ".join(wrong)])
+            tails = _tails(run, pairs[len(pairs) // 2])
+            rows.append([scene, *map(_means, pairs), ", ".join(rivals), tails, _wrong(pairs[0])])
     return markdown(titles, rows, words=(0, len(counts) + 1))
 
 
-def behind(*runs: Run) -> str:
+def behind(run: Run) -> str:
     """Where a rival leads by more than the margin, paired by trial."""
     rows = []
     for model in BLIND, WITH_ARRAY:
-        for run in runs:
-            for ours, rival in run.contests(model):
-                gaps = run.losses(ours) - run.losses(rival)
-                if ours.failures or gaps.mean() > MARGIN_DB:
-                    gap = (
-                        f"{ours.failures} failed"
-                        if ours.failures
-                        else f"{gaps.mean():.2f} ±{interval(gaps):.2f}"
-                    )
-                    rows.append([model, ours.scene, str(ours.snapshots), rival.method, gap])
-    titles = ["model", "scene", "snapshots", "rival", "its lead in dB"]
-    return markdown(titles, rows, words=(0, 1, 3)) if rows else "None.\n"
+        for pair in run.contests(model):
+            ours, rival = pair
+            gaps = run.losses(ours) - run.losses(rival)
+            if ours.failures or gaps.mean() > MARGIN_DB:
+                gap = (
+                    f"{ours.failures} failed" if ours.failures else f"{gaps.mean():.2f} ±{interval(gaps):.2f}"
+                )
+                cell = f"{ours.scene}, {ours.snapshots}"
+                rows.append([model, cell, rival.method, gap, _tails(run, pair), _wrong(pair)])
+    titles = ["model", "scene, snapshots", "rival", "its lead", "worst 5%", "wrong source"]
+    return markdown(titles, rows, words=(0, 1, 2)) if rows else "None.\n"
+
+
+def _means(pair: Iterable[Result]) -> str:
+    return " / ".join(f"{row.loss_db:.2f}" for row in pair)
+
+
+def _tails(run: Run, pair: Iterable[Result]) -> str:
+    return " / ".join(f"{np.nanpercentile(run.losses(row), 95):.1f}" for row in pair)
+
+
+def _wrong(pair: Iterable[Result]) -> str:
+    return " / ".join(f"{round(100 * (row.wrong_source_rate or 0), 1):g}" for row in pair) + "%"
 
 
 def paper(folder: Path) -> Blocks:

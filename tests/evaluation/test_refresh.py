@@ -35,9 +35,7 @@ def test_each_model_meets_the_best_rival_that_knows_no_more_of_the_array(evaluat
     means = f"{np.mean(optimum - blind):.2f} / {np.mean(optimum - rival):.2f}"
     assert without.startswith(f"| tiny | {means} | {name} | {tails} |")
     assert "| reconstruction |" in with_array
-    listed = f"| hybrid-ccm-avf | tiny | 20 | {name} | {np.mean(rival - blind):.2f} ±" in SCRIPT["behind"](
-        run
-    )
+    listed = f"| hybrid-ccm-avf | tiny, 20 | {name} | {np.mean(rival - blind):.2f} ±" in SCRIPT["behind"](run)
     assert listed == (np.mean(rival - blind) > 0.3)
 
 
