@@ -11,12 +11,14 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 from pdoc import doc, render
 
 import torchbeam as tb
 
 ROOT = Path(__file__).resolve().parents[1]
+NAMES: list[str] = vars(tb)["__all__"]
 # What a config may name by `_target_`, and what a user's own loss or source has to know.
 TRAINING = [f"torchbeam.train.training.{name}" for name in ("losses", "sources")]
 # A name goes under the last heading that has a prefix of its module.
@@ -38,7 +40,7 @@ TOPICS = {
 
 def load() -> dict[str, doc.Module]:
     """pdoc's view of the documented modules, as a user meets them."""
-    vars(tb).update({name: getattr(tb, name) for name in tb.__all__})  # pdoc does not load lazy names.
+    vars(tb).update({name: getattr(tb, name) for name in NAMES})  # pdoc does not load lazy names.
     modules = {name: doc.Module.from_name(name) for name in ("torchbeam", *TRAINING)}
     shown = {cls.obj: cls for module in modules.values() for cls in module.classes}
     for cls in shown.values():
@@ -107,7 +109,7 @@ def gaps(module: doc.Module, page: str) -> Iterator[str]:
         if not (member.docstring and member.obj.__doc__ and name in sections):
             yield f"{member.fullname} has no docstring"
         elif dataclasses.is_dataclass(member.obj):
-            text = "".join(sections.get(base.__name__, "") for base in member.obj.__mro__)
+            text = "".join(sections.get(base.__name__, "") for base in inspect.getmro(cast(type, member.obj)))
             entries = re.findall(r"<li>(?:<p>)?<strong>([\w, ]+):</strong>", text)
             for field in dataclasses.fields(member.obj):
                 if not field.name.startswith("_") and field.name not in ", ".join(entries).split(", "):
@@ -135,7 +137,7 @@ def main(folder: Path) -> None:
     faults += [gap for module in modules.values() for gap in gaps(module, files[page_of(module)])]
     if faults := [*faults, *broken_links(files)]:
         sys.exit("\n".join(faults))
-    print(f"The API reference of {len(tb.__all__)} names: {folder / 'index.html'}")
+    print(f"The API reference of {len(NAMES)} names: {folder / 'index.html'}")
 
 
 if __name__ == "__main__":

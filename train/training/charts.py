@@ -58,7 +58,8 @@ def _curves(scores: Scores, positions: Sequence[float], label: str) -> tuple[Fig
     for name, values in scores.items():
         marker = "o" if name in (TRAINED, ANALYTIC) and values.ndim > 1 else ""
         mean = values.mean(0).expand(len(positions))
-        axes.plot(positions, mean.numpy(), label=name, marker=marker, **_LINES[name] | {"markersize": 3.5})
+        style: dict[str, Any] = _LINES[name] | {"marker": marker, "markersize": 3.5}
+        axes.plot(positions, mean.numpy(), label=name, **style)
     axes.set(xlabel=label, ylabel="SINR (dB)")
     axes.grid(True)
     figure.legend(**_LEGEND, **_TIGHT)
