@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 from ..comparison.panels import Panel
 from ..comparison.points import REFERENCES
-from .figures import _close_up, plot_sinr
+from .figures import close_up, plot_sinr
 from .style import FIGURE
 
 # A card shows its picture about 390 by 215 pixels large, where this text is 11 pixels high.
@@ -31,7 +31,7 @@ def cards(panel: Panel) -> Iterator[tuple[str, Figure]]:
         part = replace(panel, curves={name: each for name, each in panel.curves.items() if name in shown})
         number = f" ({index + 1})" if count > 1 else ""
         yield number, _card(part)
-        if part.values[1:] and (limits := _close_up(part)):
+        if part.values[1:] and (limits := close_up(part)):
             yield f"{number}, close up", _card(part, limits)
 
 

@@ -58,7 +58,7 @@ def curves(panels: list[Panel], figure: Figure | None = None) -> Figure:
     """Mean SINR with its 95% band, one scene beside the other."""
     rows, columns = _grid(panels)
     styles = line_styles(list(panels[0].curves))
-    close_ups = [_close_up(panel) for panel in panels]
+    close_ups = [close_up(panel) for panel in panels]
     height = (5.6 if any(close_ups) else 4.2) * rows
     figure = figure or Figure(layout="constrained")
     figure.set_size_inches(4.6 * columns + 2.2, max(height, 0.3 * len(styles)))
@@ -92,7 +92,7 @@ def _grid(panels: list[Panel]) -> tuple[int, int]:
     return math.ceil(len(panels) / columns), columns
 
 
-def _close_up(panel: Panel) -> tuple[float, float] | None:
+def close_up(panel: Panel) -> tuple[float, float] | None:
     """Limits around the optimum and delay-and-sum, if a method far below would squeeze the rest together."""
     sinr = {method: _means(curve)[0] for method, curve in panel.curves.items()}
     top, plain = sinr[OPTIMUM].max(), sinr[DELAY_AND_SUM].min()
