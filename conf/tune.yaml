@@ -1,5 +1,4 @@
-# torchbeam tune. With these values it regenerates the files in tuned/, except that those of the first five
-# scenes were searched without modulus=estimate.
+# torchbeam tune. With these values it regenerates the files in tuned/.
 defaults:
   - _self_
   - override hydra/job_logging: none

@@ -64,7 +64,7 @@ methods:
     500: {iterations: 4}
   ccm-avf-tuned:
     10: {iterations: 32, modulus: auto}
-    30: {iterations: 64, modulus: auto}
+    30: {iterations: 128, modulus: estimate}
     100: {iterations: 128, modulus: auto}
     500: {iterations: 256, modulus: auto}
   ccm-closed-form:

@@ -63,8 +63,8 @@ methods:
     100: {iterations: 12}
     500: {iterations: 16}
   ccm-avf-tuned:
-    10: {iterations: 12, modulus: 1.0}
-    30: {iterations: 32, modulus: auto}
+    10: {iterations: 8, modulus: 1.0}
+    30: {iterations: 64, modulus: estimate}
     100: {iterations: 128, modulus: auto}
     500: {iterations: 256, modulus: auto}
   ccm-closed-form:

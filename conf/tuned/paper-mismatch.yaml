@@ -64,9 +64,9 @@ methods:
     500: {iterations: 2}
   ccm-avf-tuned:
     10: {iterations: 2, modulus: auto}
-    30: {iterations: 4, modulus: 1.0}
+    30: {iterations: 4, modulus: estimate}
     100: {iterations: 6, modulus: 1.0}
-    500: {iterations: 12, modulus: 1.0}
+    500: {iterations: 12, modulus: estimate}
   ccm-closed-form:
     10: {loading: 30, iterations: 1, modulus: auto}
     30: {loading: 1, iterations: 2, modulus: 1.0}

@@ -85,8 +85,8 @@ methods:
   ccm-avf-tuned:
     10: {iterations: 128, modulus: 1.0}
     30: {iterations: 64, modulus: 1.0}
-    100: {iterations: 32, modulus: 1.0}
-    500: {iterations: 24, modulus: 1.0}
+    100: {iterations: 32, modulus: estimate}
+    500: {iterations: 32, modulus: estimate}
   ccm-closed-form:
     10: {loading: 0.01, iterations: 16, modulus: 1.0}
     30: {loading: 0.01, iterations: 16, modulus: 1.0}

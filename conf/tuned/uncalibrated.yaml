@@ -64,7 +64,7 @@ methods:
     500: {iterations: 16}
   ccm-avf-tuned:
     10: {iterations: 24, modulus: 1.0}
-    30: {iterations: 64, modulus: auto}
+    30: {iterations: 128, modulus: estimate}
     100: {iterations: 128, modulus: auto}
     500: {iterations: 256, modulus: auto}
   ccm-closed-form:
