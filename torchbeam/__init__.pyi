@@ -12,6 +12,7 @@ from .beamformers.baselines.mswf import MSWF as MSWF
 from .beamformers.baselines.rls import RLS as RLS
 from .beamformers.baselines.sg import SG as SG
 from .beamformers.baselines.smi import SMI as SMI
+from .beamformers.blind.decisions import DecisionDirected as DecisionDirected
 from .beamformers.blind.envelope import EnvelopeWeighted as EnvelopeWeighted
 from .beamformers.blind.fastica import FastICA as FastICA
 from .beamformers.blind.lscma import LeastSquaresCMA as LeastSquaresCMA

@@ -116,7 +116,7 @@ def _transpose(_: Any, source: Any, start: Any, stride: Any, factor: Any, target
             u, v = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
             return _shuffle(builder, u, v, list(range(2 * u.type.count)))
 
-        # The loads place every fourth row side by side, as shuffles within a group of four are the cheap ones.
+        # The loads put every fourth row side by side, as only shuffles within groups of four are cheap.
         lines = [joined([quad(row) for row in range(k, LANES, 4)]) for k in range(4)]
         zips = [[k // 4 * 4 + base + k % 4 // 2 + k % 2 * LANES for k in range(LANES)] for base in (0, 2)]
         for _ in range(2):  # Two perfect shuffles transpose each group.
