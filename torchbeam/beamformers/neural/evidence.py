@@ -9,11 +9,12 @@ from torch import Tensor
 from ...directions.subspace import Subspaces, count_sources
 from ...linalg import abs2, energy, inner, nonzero
 from . import features
+from .carrier import find_carriers
 from .eigenbasis import FLOOR, Eigenbasis, unit
 from .features import log_share
 from .network import Iterate
 from .nonlinearity import Output
-from .tracks import Track, find_carrier, follow_envelope, follow_kurtosis, follow_rings, follow_symbols
+from .tracks import Course, Kind, Track, follow
 
 CANDIDATES = ("neural", "start", "delay-and-sum", "kurtosis", "psk", "16qam", "64qam", "rings", "envelope")
 # How many features describe an output, a candidate, a direction, and the block as a whole.
@@ -69,8 +70,7 @@ class Evidence(NamedTuple):
 def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) -> Evidence:
     """Run every track from the neural model's ``start`` and ``last`` iterate, and describe the outcomes."""
     free = basis.occupied if basis.snapshots >= _AMPLE * basis.sensors else spectrum.signal
-    tracks = _run_tracks(basis, spectrum.signal, free, start, last.v)
-    v, g, misfits = (torch.stack(each) for each in zip(*tracks, strict=True))
+    v, g, misfits = _run_tracks(basis, spectrum.signal, free, start, last.v)
     pending = torch.stack([energy(g * free), energy(g * (1 - free))], -1)[..., 0, :]
     candidates = [
         of_outputs(basis, spectrum, v, v[:REFERENCES]),
@@ -98,29 +98,26 @@ def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) 
     )
 
 
-def _run_tracks(
-    basis: Eigenbasis, signal: Tensor, free: Tensor, start: Tensor, neural: Tensor
-) -> list[Track]:
-    """One for each of ``CANDIDATES``."""
+def _run_tracks(basis: Eigenbasis, signal: Tensor, free: Tensor, start: Tensor, neural: Tensor) -> Track:
+    """One for each of ``CANDIDATES``, along a new first dimension."""
     # A second start, more lightly loaded than the network's, tells a weak source from a strong neighbour.
     light = basis.capon * signal * torch.sigmoid(basis.log_powers + _LIGHT_LOADING)
-    second = follow_kurtosis(basis, light, free, iterations=4)
-    better = _fit(basis, second.v) > _fit(basis, neural)
-    other = (distance(second.v, neural) > _OTHER_SOURCE) & (second.misfits[..., 1:] < _SUB_GAUSSIAN)
-    v = torch.where(better & other, second.v, neural)
+    blind = follow(basis, free, [Course(Kind.KURTOSIS, light, 4), Course(Kind.ENVELOPE, light, 3)])
+    second, dispersion = blind.v[0], blind.misfits[0, ..., 1:]
+    other = (distance(second, neural) > _OTHER_SOURCE) & (dispersion < _SUB_GAUSSIAN)
+    v = torch.where(other & (_fit(basis, second) > _fit(basis, neural)), second, neural)
 
-    y = basis.output(v)
-    psk, qam = find_carrier(y, corners=False), find_carrier(y, corners=True)
-    still, fitting = torch.zeros_like(v), torch.ones_like(second.misfits)
-    return [
-        *(Track(each, still, fitting) for each in (neural, start, unit(basis.capon * basis.powers))),
-        second,
-        follow_symbols(basis, v, free, psk, levels=2, iterations=2),
-        follow_symbols(basis, v, free, qam, levels=4, iterations=5),
-        follow_symbols(basis, v, free, qam, levels=8, iterations=4),
-        follow_rings(basis, v, free, iterations=3),
-        follow_envelope(basis, light, free, iterations=3),
+    psk, qam = find_carriers(basis.output(v))
+    courses = [
+        Course(Kind.SYMBOLS, v, 2, levels=2, carrier=psk),
+        Course(Kind.SYMBOLS, v, 5, levels=4, carrier=qam),
+        Course(Kind.SYMBOLS, v, 4, levels=8, carrier=qam),
+        Course(Kind.RINGS, v, 3),
     ]
+    given = torch.stack([neural, start, unit(basis.capon * basis.powers)])
+    still = Track(given, torch.zeros_like(given), torch.ones_like(given.real[..., :2]))
+    parts = zip(still, blind, follow(basis, free, courses), strict=True)
+    return Track(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
 
 
 def of_outputs(basis: Eigenbasis, spectrum: Spectrum, v: Tensor, references: Tensor) -> Tensor:

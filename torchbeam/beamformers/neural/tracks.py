@@ -1,91 +1,112 @@
 """Auxiliary-vector iterations for signals that have an alphabet or an envelope, but no constant modulus.
 
-Each track assumes one kind of signal, whether or not it is there. The network then judges the outcomes.
+Each track assumes one kind of signal, whether or not it is there, and the network then judges the outcomes.
 Vectors are in the whitened coordinates of :class:`Eigenbasis`, where least squares towards a signal s is
 v + E[z (s − y)*], with no matrix to invert.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ...linalg import abs2, energy, inner
+from ...kernels import dispatch
+from ...linalg import abs2, inner
+from ...threads import in_parallel
+from .carrier import Carrier, phasor, times
 from .eigenbasis import Eigenbasis, unit
 
-_TINY = 1e-6  # Relative to the output's power, which is about 1.
 _SHARPNESS = 3.0, 7.0  # Of the decisions in the first and the last iteration.
 _LONGEST_STEP = 2.5
 _RINGS = 0.2**0.5, 1.0, 1.8**0.5  # The radii of 16-QAM.
 _RING_SHARPNESS = 40.0
-_OFFSET_PENALTY = 1.6  # How strongly small carrier offsets are preferred.
+_RING_ODDS = 0.35  # The middle ring has twice the points of the outer one, which moves their boundary out.
 _SMOOTHING = 8  # Snapshots over which an envelope is measured: a power of two.
+_FLATTEST = 0.2  # The least curvature that the envelope's steps assume.
+_TINY = 1e-6  # Relative to the output's power, which is about 1.
+_TUNING = *_SHARPNESS, _LONGEST_STEP, _RING_SHARPNESS, _RING_ODDS, float(_SMOOTHING), _FLATTEST, _TINY
+
+
+class Kind(IntEnum):
+    """What a track assumes of the signal."""
+
+    KURTOSIS, SYMBOLS, RINGS, ENVELOPE = range(4)
+
+
+class Course(NamedTuple):
+    """A track to follow."""
+
+    kind: Kind
+    start: Tensor  # (..., directions). For decisions, its output has unit power.
+    iterations: int  # At least two.
+    levels: int = 0  # For symbols: how many there are on each axis.
+    carrier: Carrier | None = None  # For symbols: that of the start's output.
+
+    @property
+    def size(self) -> float:
+        """The output's r.m.s. on the way. Symbols are 1 apart."""
+        return math.sqrt((self.levels**2 - 1) / 6) if self.levels else 1.0
 
 
 class Track(NamedTuple):
-    """Where a track ends."""
+    """Where a course ends."""
 
     v: Tensor  # The weights, of unit norm, (..., directions).
     g: Tensor  # The last auxiliary vector, in the directions that the track was kept out of too.
     misfits: Tensor  # How far the output was from the assumed signal at first and at last, (..., 2).
 
 
-class Carrier(NamedTuple):
-    """The turn of a square constellation, phase + frequency · t, with t counted from the block's middle."""
-
-    phase: Tensor  # (..., 1), in radians
-    frequency: Tensor  # (..., 1), in radians a snapshot
-
-
-def find_carrier(y: Tensor, corners: bool) -> Carrier:
-    """The carrier of a unit-power output, from the line in the spectrum of its phase's fourth harmonic.
-
-    A quarter turn leaves the constellation as it is, so the aliases of the frequency do no harm.
-
-    Args:
-        y: Shape (..., snapshots).
-        corners: Heed only the strong symbols, which in QAM lie on the diagonals.
-    """
-    power, snapshots = abs2(y), y.shape[-1]
-    weight = (power - 1).relu() if corners else torch.ones_like(power)
-    square = y * y
-    harmonic = square * square * (-weight / (power * power + _TINY))
-    size = 1 << (3 * snapshots).bit_length()
-    cycles = torch.fft.fftfreq(size, dtype=power.dtype, device=y.device)
-    penalty = _OFFSET_PENALTY * (snapshots * cycles.abs()).log1p()
-    lines = abs2(torch.fft.fft(harmonic.detach(), size)) if y.numel() else penalty * power[..., :1]
-    best = lines.addcmul(energy(harmonic.detach()), penalty, value=-1).argmax(-1, keepdim=True)
-    frequency = 2 * math.pi * cycles.take(best)
-    line = inner(_phasor(frequency * _time(power)), harmonic)
-    return Carrier(torch.atan2(line.imag, line.real + _TINY) / 4, frequency / 4)
+def follow(basis: Eigenbasis, free: Tensor, courses: Sequence[Course]) -> Track:
+    """The ends of ``courses``, along a new first dimension, using the directions in which ``free`` is 1."""
+    starts = torch.stack([_begin(course, free) for course in courses])
+    if dispatch.wanted(basis._x, starts[0], starts, stepwise=True):
+        v, g, misfits = _fused(basis, free, courses, starts)
+    else:
+        ends = [_iterate(basis, free, *each) for each in zip(courses, starts.unbind(), strict=True)]
+        v, g, misfits = (torch.stack(each) for each in zip(*ends, strict=True))
+    g = torch.stack([each / course.size for each, course in zip(g.unbind(), courses, strict=True)])
+    # Each takes the phase of its start again, so that tracks can be averaged.
+    phase = inner(v, unit(torch.stack([course.start for course in courses])))
+    phase = phase * (abs2(phase) + _TINY**2).rsqrt()
+    return Track(unit(v) * phase, g * phase, misfits)
 
 
-def follow_symbols(
-    basis: Eigenbasis, v: Tensor, free: Tensor, carrier: Carrier, levels: int, iterations: int
-) -> Track:
-    """Soft decisions on a square constellation of ``levels``² points, with its carrier. BPSK fits in QPSK.
+def _begin(course: Course, free: Tensor) -> Tensor:
+    if course.carrier is not None:
+        return course.start * phasor(course.carrier.phase) * course.size
+    return course.start if course.kind == Kind.RINGS else unit(course.start * free)
 
-    The step 1 / (1 − E φ′) is Newton's for the decision function φ.
 
-    Args:
-        basis: The data.
-        v: The start.
-        free: 1 for each direction that the weights may use, and otherwise 0.
-        carrier: That of the start's output.
-        levels: On each axis: 2, 4 or 8.
-        iterations: At least two.
-    """
-    power = (levels**2 - 1) / 6  # That of points which are 1 apart.
-    start, frequency, time = v, carrier.frequency, _time(basis.powers, basis.snapshots)
-    ramp = time / (power * max(basis.snapshots**3 / 12, 1))
-    v, misfits = v * _phasor(carrier.phase) * power**0.5, []
-    for k in range(iterations):
-        sharpness = _SHARPNESS[0] + (_SHARPNESS[1] - _SHARPNESS[0]) * k / (iterations - 1)
-        turn = _phasor(-frequency * time)
+def _iterate(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Track:
+    steps = list((_kurtosis, _symbols, _rings, _envelope)[course.kind](basis, free, course, v))
+    return Track(*steps[-1][:2], torch.stack([steps[0].misfits, steps[-1].misfits], -1))
+
+
+def _kurtosis(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
+    """FastICA's steps towards an extreme of E|y|⁴, which need no alphabet and converge from afar."""
+    for _ in range(course.iterations):
+        y = basis.output(v)
+        power = abs2(y)
+        g = v - basis.correlate(y.conj() * power - (y * y).mean(-1, keepdim=True).conj() * y)
+        v, g = unit((v + g) * free), g - inner(v, g) * v
+        yield Track(v, g, (power - 1).square().mean(-1))
+
+
+def _symbols(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
+    """Soft decisions φ on a square constellation, with Newton's step 1 / (1 − E φ′). BPSK fits in QPSK."""
+    assert course.carrier is not None
+    frequency, time, edge = course.carrier.frequency, times(basis.snapshots, free), course.levels / 2 - 1
+    ramp = time / (course.size**2 * max(basis.snapshots**3 / 12, 1))
+    for k in range(course.iterations):
+        sharpness = _SHARPNESS[0] + (_SHARPNESS[1] - _SHARPNESS[0]) * k / (course.iterations - 1)
+        turn = phasor(-frequency * time)
         y = basis.output(v) * turn
         parts = torch.view_as_real(y)
-        beyond = parts - parts.detach().round().clamp(1 - levels / 2, levels / 2 - 1)  # The nearest boundary.
+        beyond = parts - parts.detach().round().clamp(-edge, edge)  # From the nearest boundary.
         side, height = (sharpness * beyond).tanh(), 0.5 / math.tanh(sharpness / 2)
         slope = height * sharpness * (1 - side.square().mean((-2, -1)))[..., None]
         step = (1 - slope).clamp(min=1 / _LONGEST_STEP).reciprocal()
@@ -93,65 +114,35 @@ def follow_symbols(
         g = step * basis.correlate(error * turn)
         frequency = frequency + step * ((error * y).imag * ramp).sum(-1, keepdim=True)
         v = (v + g) * free
-        if k in (0, iterations - 1):
-            misfits.append(2 * (beyond.abs() - 0.5).square().mean((-2, -1)))
-    return _in_phase(Track(unit(v), g / power**0.5, torch.stack(misfits, -1)), start)
+        yield Track(v, g, 2 * (beyond.abs() - 0.5).square().mean((-2, -1)))
 
 
-def follow_kurtosis(basis: Eigenbasis, v: Tensor, free: Tensor, iterations: int) -> Track:
-    """FastICA's steps towards an extreme of E|y|⁴, which need no alphabet and converge from afar."""
-    start = v = unit(v * free)
-    misfits = []
-    for k in range(iterations):
-        y = basis.output(v)
-        power, conjugate = abs2(y), y.conj()
-        g = v - basis.correlate(conjugate * power - (y * y).mean(-1, keepdim=True).conj() * y)
-        v, g = unit((v + g) * free), g - inner(v, g) * v
-        if k in (0, iterations - 1):
-            misfits.append((power - 1).square().mean(-1))
-    return _in_phase(Track(v, g, torch.stack(misfits, -1)), start)
-
-
-def follow_rings(basis: Eigenbasis, v: Tensor, free: Tensor, iterations: int) -> Track:
+def _rings(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
     """Soft decisions on the three moduli of 16-QAM, which need no carrier."""
     inside, middle, outside = _RINGS
-    misfits = []
-    for k in range(iterations):
+    for _ in range(course.iterations):
         y = basis.output(v)
         modulus = (abs2(y) + _TINY).sqrt()
-        target = torch.full_like(modulus, (inside + outside) / 2)
-        # The middle ring has twice the points of the others, which moves the outer boundary out.
-        for low, high, odds in ((inside, middle, 0.0), (middle, outside, 0.35)):
+        error = (inside + outside) / 2 - modulus
+        for low, high, odds in ((inside, middle, 0.0), (middle, outside, _RING_ODDS)):
             side = (_RING_SHARPNESS * (high - low) * (modulus - (low + high) / 2) - odds).tanh()
-            target = target.add(side, alpha=(high - low) / 2)
-        g = _LONGEST_STEP * basis.correlate(y.conj() * (target / modulus - 1))
+            error = error.add(side, alpha=(high - low) / 2)
+        g = _LONGEST_STEP * basis.correlate(y.conj() * (error / modulus))
         v = (v + g) * free
-        if k in (0, iterations - 1):
-            misfits.append((target - modulus).square().mean(-1))
-    return Track(unit(v), g, 8 * torch.stack(misfits, -1))
+        yield Track(v, g, 8 * error.square().mean(-1))
 
 
-def follow_envelope(basis: Eigenbasis, v: Tensor, free: Tensor, iterations: int) -> Track:
+def _envelope(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
     """Make the output's quiet stretches quieter, by Newton's steps on E log σ², for its smoothed power σ²."""
-    v, misfits = unit(v * free), []
-    for k in range(iterations):
+    for _ in range(course.iterations):
         y = basis.output(v)
         power = abs2(y)
         envelope = _smooth(power) + _TINY / 10
         weight = envelope.reciprocal()
         g = basis.correlate(y.conj() * weight)
-        g = (inner(v, g) * v - g) / ((1 - power) * weight).mean(-1, keepdim=True).clamp(min=0.2)
+        g = (inner(v, g) * v - g) / ((1 - power) * weight).mean(-1, keepdim=True).clamp(min=_FLATTEST)
         v = unit((v + g) * free)
-        if k in (0, iterations - 1):
-            misfits.append(envelope.log().mean(-1).exp())
-    return Track(v, g, torch.stack(misfits, -1))
-
-
-def _in_phase(track: Track, start: Tensor) -> Track:
-    """``track`` with the phase of its start, so that tracks can be averaged."""
-    phase = inner(track.v, start)
-    phase = phase * (abs2(phase) + _TINY**2).rsqrt()
-    return Track(track.v * phase, track.g * phase, track.misfits)
+        yield Track(v, g, envelope.log().mean(-1).exp())
 
 
 def _smooth(power: Tensor) -> Tensor:
@@ -161,10 +152,14 @@ def _smooth(power: Tensor) -> Tensor:
     return power.roll(-_SMOOTHING // 2, -1) / _SMOOTHING
 
 
-def _time(like: Tensor, snapshots: int | None = None) -> Tensor:
-    snapshots = snapshots or like.shape[-1]
-    return torch.arange(snapshots, dtype=like.dtype, device=like.device) - (snapshots - 1) / 2
-
-
-def _phasor(angle: Tensor) -> Tensor:
-    return torch.complex(angle.cos(), angle.sin())
+def _fused(basis: Eigenbasis, free: Tensor, courses: Sequence[Course], starts: Tensor) -> list[Tensor]:
+    still = torch.zeros_like(free[..., :1])
+    frequencies = torch.cat([still if each.carrier is None else each.carrier.frequency for each in courses], -1)
+    plans = np.array([(course.kind, course.iterations, course.levels) for course in courses])
+    v = starts.movedim(0, -2).clone(memory_format=torch.contiguous_format)
+    ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
+    rows, kernel = dispatch._rows(basis._x, free.shape[:-1]), dispatch._load("tracks", "tracks")
+    x, whitener, *outputs = (dispatch._flatten(each, 2) for each in (basis._x, basis._whitener, *ends))
+    inputs = x, rows, whitener, dispatch._flatten(free, 1), plans, _TUNING, dispatch._flatten(frequencies, 1)
+    in_parallel(lambda start, stop: kernel(start, stop, *inputs, *outputs), len(rows))
+    return [each.movedim(-2, 0) for each in ends]
