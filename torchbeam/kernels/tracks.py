@@ -11,7 +11,7 @@ from . import tiles
 from .neural import _exp
 from .primitives import inner, jit
 
-_KURTOSIS, _SYMBOLS, _RINGS = range(3)  # As in ``Kind``.
+_KURTOSIS, _SYMBOLS, _RINGS, _ENVELOPE = range(4)  # As in ``Kind``.
 _STRIDE = 64  # Snapshots that share one exactly computed phasor.
 _FACTORS = 16  # Of an envelope, multiplied before each logarithm.
 
@@ -26,6 +26,7 @@ def tracks(
     first, last, longest, ring_sharpness, odds, smoothing, flattest, tiny = tuning
     data, series = tiles.empty(n, x), tiles.zeros((3, 2), n + int(smoothing), x)
     y, turn, spare, w = series[0], series[1], series[2], np.zeros(sensors, x.dtype)
+    direction = np.zeros(vs.shape[2], x.dtype)
     # The whitener's rows are read as snapshots are.
     matrix, planar = tiles.empty(sensors, whitener), tiles.zeros((1, 2), sensors, x)[0]
 
@@ -38,12 +39,7 @@ def tracks(
             kind, iterations, levels = plans[c, 0], plans[c, 1], plans[c, 2]
             v, g, frequency = vs[t, c], gs[t, c], np.float64(frequencies[t, c])
             for k in range(iterations):
-                for d in range(len(v)):
-                    g[d] = v[d].conjugate()
-                tiles.output(matrix, g, planar, sensors, upcoming[:0])
-                for m in range(sensors):
-                    w[m] = complex(planar[0, m], planar[1, m])
-                upcoming = tiles.output(data, w, y, n, upcoming)
+                upcoming = _output(data, matrix, v, w, planar, y, n, upcoming)
                 if kind == _SYMBOLS:
                     _phasors(frequency, n, turn)
                     sharpness = first + (last - first) * k / (iterations - 1)
@@ -63,7 +59,61 @@ def tracks(
                 for m in range(sensors):
                     planar[0, m], planar[1, m] = w[m].real, w[m].imag
                 tiles.correlate(matrix, planar, g, sensors)
-                _advance(v, g, free[t], step / n, kind)
+                if kind != _ENVELOPE:
+                    _advance(v, g, free[t, c], step / n, kind)
+                    continue
+                direction[:] = v
+                _advance(direction, g, free[t, c], step / n, kind)
+                for d in range(len(v)):
+                    direction[d] = g[d] * free[t, c, d]
+                _normalise(direction)
+                upcoming = _output(data, matrix, direction, w, planar, turn, n, upcoming)
+                _search(v, direction, y, turn, spare, n, int(smoothing), tiny)
+
+
+@jit
+def _output(
+    data: ndarray, matrix: ndarray, v: ndarray, w: ndarray, planar: ndarray, y: ndarray, n: int, upcoming: ndarray
+) -> ndarray:  # fmt: skip
+    """``Eigenbasis.output``, by way of the sensors' weights. Returns what is left of ``upcoming``."""
+    _conjugate(v)
+    tiles.output(matrix, v, planar, len(w), upcoming[:0])
+    _conjugate(v)
+    for m in range(len(w)):
+        w[m] = complex(planar[0, m], planar[1, m])
+    return tiles.output(data, w, y, n, upcoming)
+
+
+@jit
+def _search(
+    v: ndarray, direction: ndarray, target: ndarray, other: ndarray, spare: ndarray, n: int, smoothing: int,
+    tiny: float,
+) -> None:  # fmt: skip
+    """The envelope's step along ``direction``, whose output is ``other``. ``_envelope`` has filled ``spare``."""
+    real, power, envelope = target.dtype.type, spare[0, smoothing // 2 - 1 :], spare[1]
+    excess = re = im = real(0)
+    for j in range(n):
+        i, q = other[0, j], other[1, j]
+        excess += (i * i + q * q - power[j]) / envelope[j]
+        re, im = re + (i * target[0, j] + q * target[1, j]), im + (q * target[0, j] - i * target[1, j])
+    half, cross = max(excess / (2 * n), 0.0), complex(re, im) / n
+    keep = half + np.sqrt(half**2 + abs(cross) ** 2 + tiny**2)
+    for d in range(len(v)):
+        v[d] = keep * v[d] - cross * direction[d]
+    _normalise(v)
+
+
+@jit
+def _conjugate(v: ndarray) -> None:
+    for d in range(len(v)):
+        v[d] = v[d].conjugate()
+
+
+@jit
+def _normalise(v: ndarray) -> None:
+    scale = 1 / np.sqrt(inner(v, v).real + EMPTY**3)
+    for d in range(len(v)):
+        v[d] *= scale
 
 
 @jit
@@ -77,9 +127,7 @@ def _advance(v: ndarray, g: ndarray, free: ndarray, step: float, kind: int) -> N
         across = g[d] - along * v[d]
         v[d], g[d] = (v[d] + (g[d] if kind == _KURTOSIS else across)) * free[d], across
     if not decided:
-        scale = 1 / np.sqrt(inner(v, v).real + EMPTY**3)
-        for d in range(len(v)):
-            v[d] *= scale
+        _normalise(v)
 
 
 @jit
@@ -109,7 +157,9 @@ def _symbols(
 
 
 @jit
-def _rings(y: ndarray, n: int, sharpness: float, odds: float, tiny: float, moduli: ndarray, side: ndarray) -> float:
+def _rings(
+    y: ndarray, n: int, sharpness: float, odds: float, tiny: float, moduli: ndarray, side: ndarray
+) -> float:
     """The error of the decisions on a modulus. Returns the misfit."""
     real, inside, outside = y.dtype.type, 0.2**0.5, 1.8**0.5
     for j in range(n):

@@ -50,7 +50,7 @@ class Choice(Gap):
     """
 
     def __init__(
-        self, tail: float = 0.3, harm: float = 1.0, hint: float = 0.03, replay: int = 4, memory: int = 1000
+        self, tail: float = 0.3, harm: float = 2.0, hint: float = 0.03, replay: int = 4, memory: int = 1000
     ) -> None:
         super().__init__(tail, harm)
         self.hint = check_number("hint", hint, minimum=0)

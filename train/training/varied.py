@@ -10,6 +10,7 @@ import torch
 
 import torchbeam as tb
 from torchbeam.checks import check_integer, check_number
+from torchbeam.simulation.streams import Streams
 
 from .distortion import distort, jitter, reverberate
 from .random_scenes import first_null, general_scene, log_uniform, random_array
@@ -19,7 +20,7 @@ Flaw = Callable[[tb.Trials, int, str], tb.Trials]
 
 # Ranges of the sizes, and how often each is drawn.
 _SENSORS = {(1.5, 4.5): 1, (3.5, 10): 5, (6, 48): 8, (24, 128.5): 2.5}
-_SNAPSHOTS = {(1.5, 16): 2.5, (12, 150): 7, (50, 1300): 7, (500, 4096): 2.5}
+_SNAPSHOTS = {(1.5, 16): 3, (12, 150): 7, (50, 1300): 7, (500, 4096): 2.5}
 _SIGNALS = {
     "bpsk": 3,
     "qpsk": 3,
@@ -127,7 +128,8 @@ def _usual(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw |
         **errors,
         **_signals(rng),
     )
-    return scene, rng.choices([None, distort, _echoes(scene.modulation), jitter], [18, 1, 2, 0.5])[0]
+    flaws = {None: 16, _interrupt: 3, distort: 1, _echoes(scene.modulation): 2, jitter: 0.5}
+    return scene, rng.choices(list(flaws), list(flaws.values()))[0]
 
 
 def _crowded(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
@@ -182,6 +184,15 @@ def _echoes(modulation: str | tuple[str, ...]) -> Flaw:
     return partial(reverberate, harmful=modulation not in ("ofdm", "gaussian", "shaped-gaussian"))
 
 
+def _interrupt(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
+    """Cut the wanted signal down to one packet, which the block may hold whole, in part or not at all."""
+    s, count = trials.signal, len(trials)
+    streams = Streams(f"packet {seed}", split, range(count), count, s.real.dtype, s.device)
+    time = torch.arange(s.shape[-1], device=s.device) / s.shape[-1]
+    off = (time - streams.uniform(1, bounds=(-0.8, 1.8))).abs() > streams.uniform(1, bounds=(0.02, 0.7))
+    return replace(trials, x=trials.x - (s * off)[..., None] * trials.responses[:, :1], signal=s * ~off)
+
+
 def _named(rng: Random) -> tb.Scene:
     """One of the large lines that the literature uses, often with other signals or a bent wavefront."""
     changes = _signals(rng) if rng.random() < 0.6 else {}
@@ -198,7 +209,9 @@ def _signals(rng: Random) -> dict[str, Any]:
         "interferer_modulation": rng.choice([wanted, wanted, other, other, "bpsk", "gaussian"]),
         "carrier_offset": rng.choice([0.0, 0.0, 0.0, (-0.002, 0.002), (-0.02, 0.02), (-0.1, 0.1)]),
         "samples_per_symbol": rng.choice([2.0, 4.0, (1.0, 4.0), (2.0, 10.0)]),
-        "burst_length": rng.choice([(10.0, 40.0), (20.0, 500.0)]),
+        "roll_off": rng.choice([0.2, 0.35, 0.35, 0.5, 1.0]),
+        "subcarriers": rng.choice([16, 64, 64, 256]),
+        "burst_length": rng.choice([(6.0, 40.0), (20.0, 500.0)]),
     }
     if wanted.startswith("matched"):
         fields |= {"samples_per_symbol": 1.0, "timing_offset": (-0.15, 0.15)}

@@ -23,7 +23,9 @@ RING, DISPERSION, NOISE = 0, 1, 4  # Where those are among an output's features.
 REFERENCES = 4  # Every output is compared with this many of the first candidates.
 
 # With this many snapshots for each sensor, adapting in the noise subspace too costs under 0.2 dB.
-_AMPLE = 25
+# Bursts need more, as only their gaps count.
+_AMPLE, _AMPLE_FOR_BURSTS = 25, 100
+_OVERLOOKED = 0.3  # The first direction of the noise is a source's after all if it has this share of a.
 _LIGHT_LOADING = 3.5  # The second start is loaded by delay-and-sum's output power over exp of this.
 # Decisions begin at the second start's output if this much of it is new, and its dispersion is below this.
 _OTHER_SOURCE, _SUB_GAUSSIAN = 0.3, 0.75
@@ -44,7 +46,10 @@ class Spectrum(NamedTuple):
         count = count_sources(values.detach(), basis.snapshots)
         index = torch.arange(basis.sensors + 1, device=values.device)
         subspaces = Subspaces(values, vectors, index[:-1] < count)
-        signal = (index[: basis.powers.shape[-1]].flip(0) <= count) * basis.occupied
+        rank = index[: basis.powers.shape[-1]].flip(0)
+        overlooked = (rank == count + 1) & (rank < min(basis.sensors, basis.snapshots)) & (basis.shares > _OVERLOOKED)
+        count = count + overlooked.sum(-1, keepdim=True)
+        signal = (rank <= count) * basis.occupied
         # Fitting the sources takes their share of the snapshots out of the noise.
         rest = (basis.sensors - count).clamp(min=1) * (basis.snapshots - count).clamp(min=1)
         noise = (basis.powers * (basis.occupied - signal)).sum(-1, keepdim=True) * basis.snapshots / rest
@@ -69,9 +74,8 @@ class Evidence(NamedTuple):
 
 def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) -> Evidence:
     """Run every track from the neural model's ``start`` and ``last`` iterate, and describe the outcomes."""
-    free = basis.occupied if basis.snapshots >= _AMPLE * basis.sensors else spectrum.signal
-    v, g, misfits = _run_tracks(basis, spectrum.signal, free, start, last.v)
-    pending = torch.stack([energy(g * free), energy(g * (1 - free))], -1)[..., 0, :]
+    v, g, misfits = _run_tracks(basis, spectrum.signal, start, last.v)
+    pending = torch.cat([energy(g * spectrum.signal), energy(g * (1 - spectrum.signal))], -1)
     candidates = [
         of_outputs(basis, spectrum, v, v[:REFERENCES]),
         *_of_misfits(misfits, basis.snapshots, _noise_share(basis, spectrum, v)),
@@ -98,25 +102,31 @@ def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) 
     )
 
 
-def _run_tracks(basis: Eigenbasis, signal: Tensor, free: Tensor, start: Tensor, neural: Tensor) -> Track:
+def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> Track:
     """One for each of ``CANDIDATES``, along a new first dimension."""
+    free, for_bursts = (
+        basis.occupied if basis.snapshots >= ample * basis.sensors else signal
+        for ample in (_AMPLE, _AMPLE_FOR_BURSTS)
+    )
     # A second start, more lightly loaded than the network's, tells a weak source from a strong neighbour.
     light = basis.capon * signal * torch.sigmoid(basis.log_powers + _LIGHT_LOADING)
-    blind = follow(basis, free, [Course(Kind.KURTOSIS, light, 4), Course(Kind.ENVELOPE, light, 3)])
+    blind = follow(
+        basis, [Course(Kind.KURTOSIS, light, free, 4), Course(Kind.ENVELOPE, light, for_bursts, 5)]
+    )
     second, dispersion = blind.v[0], blind.misfits[0, ..., 1:]
     other = (distance(second, neural) > _OTHER_SOURCE) & (dispersion < _SUB_GAUSSIAN)
     v = torch.where(other & (_fit(basis, second) > _fit(basis, neural)), second, neural)
 
     psk, qam = find_carriers(basis.output(v))
     courses = [
-        Course(Kind.SYMBOLS, v, 2, levels=2, carrier=psk),
-        Course(Kind.SYMBOLS, v, 5, levels=4, carrier=qam),
-        Course(Kind.SYMBOLS, v, 4, levels=8, carrier=qam),
-        Course(Kind.RINGS, v, 3),
+        Course(Kind.SYMBOLS, v, free, 2, levels=2, carrier=psk),
+        Course(Kind.SYMBOLS, v, free, 5, levels=4, carrier=qam),
+        Course(Kind.SYMBOLS, v, free, 4, levels=8, carrier=qam),
+        Course(Kind.RINGS, v, free, 3),
     ]
     given = torch.stack([neural, start, unit(basis.capon * basis.powers)])
     still = Track(given, torch.zeros_like(given), torch.ones_like(given.real[..., :2]))
-    parts = zip(still, blind, follow(basis, free, courses), strict=True)
+    parts = zip(still, blind, follow(basis, courses), strict=True)
     return Track(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
 
 

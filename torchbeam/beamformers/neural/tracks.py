@@ -25,8 +25,8 @@ _LONGEST_STEP = 2.5
 _RINGS = 0.2**0.5, 1.0, 1.8**0.5  # The radii of 16-QAM.
 _RING_SHARPNESS = 40.0
 _RING_ODDS = 0.35  # The middle ring has twice the points of the outer one, which moves their boundary out.
-_SMOOTHING = 8  # Snapshots over which an envelope is measured: a power of two.
-_FLATTEST = 0.2  # The least curvature that the envelope's steps assume.
+_SMOOTHING = 4  # Snapshots over which an envelope is measured: a power of two.
+_FLATTEST = 0.2  # The least curvature that the envelope's auxiliary vector assumes.
 _TINY = 1e-6  # Relative to the output's power, which is about 1.
 _TUNING = *_SHARPNESS, _LONGEST_STEP, _RING_SHARPNESS, _RING_ODDS, float(_SMOOTHING), _FLATTEST, _TINY
 
@@ -42,6 +42,7 @@ class Course(NamedTuple):
 
     kind: Kind
     start: Tensor  # (..., directions). For decisions, its output has unit power.
+    free: Tensor  # (..., directions): 1 for each that the weights may use, and otherwise 0.
     iterations: int  # At least two.
     levels: int = 0  # For symbols: how many there are on each axis.
     carrier: Carrier | None = None  # For symbols: that of the start's output.
@@ -60,13 +61,13 @@ class Track(NamedTuple):
     misfits: Tensor  # How far the output was from the assumed signal at first and at last, (..., 2).
 
 
-def follow(basis: Eigenbasis, free: Tensor, courses: Sequence[Course]) -> Track:
-    """The ends of ``courses``, along a new first dimension, using the directions in which ``free`` is 1."""
-    starts = torch.stack([_begin(course, free) for course in courses])
+def follow(basis: Eigenbasis, courses: Sequence[Course]) -> Track:
+    """The ends of ``courses``, along a new first dimension."""
+    starts = torch.stack([_begin(course) for course in courses])
     if dispatch.wanted(basis._x, starts[0], starts, stepwise=True):
-        v, g, misfits = _fused(basis, free, courses, starts)
+        v, g, misfits = _fused(basis, courses, starts)
     else:
-        ends = [_iterate(basis, free, *each) for each in zip(courses, starts.unbind(), strict=True)]
+        ends = [_iterate(basis, *each) for each in zip(courses, starts.unbind(), strict=True)]
         v, g, misfits = (torch.stack(each) for each in zip(*ends, strict=True))
     g = torch.stack([each / course.size for each, course in zip(g.unbind(), courses, strict=True)])
     # Each takes the phase of its start again, so that tracks can be averaged.
@@ -75,31 +76,35 @@ def follow(basis: Eigenbasis, free: Tensor, courses: Sequence[Course]) -> Track:
     return Track(unit(v) * phase, g * phase, misfits)
 
 
-def _begin(course: Course, free: Tensor) -> Tensor:
+def _begin(course: Course) -> Tensor:
     if course.carrier is not None:
         return course.start * phasor(course.carrier.phase) * course.size
-    return course.start if course.kind == Kind.RINGS else unit(course.start * free)
+    return course.start if course.kind == Kind.RINGS else unit(course.start * course.free)
 
 
-def _iterate(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Track:
-    steps = list((_kurtosis, _symbols, _rings, _envelope)[course.kind](basis, free, course, v))
+def _iterate(basis: Eigenbasis, course: Course, v: Tensor) -> Track:
+    steps = list((_kurtosis, _symbols, _rings, _envelope)[course.kind](basis, course, v))
     return Track(*steps[-1][:2], torch.stack([steps[0].misfits, steps[-1].misfits], -1))
 
 
-def _kurtosis(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
+def _kurtosis(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """FastICA's steps towards an extreme of E|y|⁴, which need no alphabet and converge from afar."""
     for _ in range(course.iterations):
         y = basis.output(v)
         power = abs2(y)
         g = v - basis.correlate(y.conj() * power - (y * y).mean(-1, keepdim=True).conj() * y)
-        v, g = unit((v + g) * free), g - inner(v, g) * v
+        v, g = unit((v + g) * course.free), g - inner(v, g) * v
         yield Track(v, g, (power - 1).square().mean(-1))
 
 
-def _symbols(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
+def _symbols(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """Soft decisions φ on a square constellation, with Newton's step 1 / (1 − E φ′). BPSK fits in QPSK."""
     assert course.carrier is not None
-    frequency, time, edge = course.carrier.frequency, times(basis.snapshots, free), course.levels / 2 - 1
+    frequency, time, edge = (
+        course.carrier.frequency,
+        times(basis.snapshots, course.free),
+        course.levels / 2 - 1,
+    )
     ramp = time / (course.size**2 * max(basis.snapshots**3 / 12, 1))
     for k in range(course.iterations):
         sharpness = _SHARPNESS[0] + (_SHARPNESS[1] - _SHARPNESS[0]) * k / (course.iterations - 1)
@@ -113,11 +118,11 @@ def _symbols(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iter
         error = torch.view_as_complex(height * side - beyond).conj()
         g = step * basis.correlate(error * turn)
         frequency = frequency + step * ((error * y).imag * ramp).sum(-1, keepdim=True)
-        v = (v + g) * free
+        v = (v + g) * course.free
         yield Track(v, g, 2 * (beyond.abs() - 0.5).square().mean((-2, -1)))
 
 
-def _rings(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
+def _rings(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """Soft decisions on the three moduli of 16-QAM, which need no carrier."""
     inside, middle, outside = _RINGS
     for _ in range(course.iterations):
@@ -128,12 +133,16 @@ def _rings(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterat
             side = (_RING_SHARPNESS * (high - low) * (modulus - (low + high) / 2) - odds).tanh()
             error = error.add(side, alpha=(high - low) / 2)
         g = _LONGEST_STEP * basis.correlate(y.conj() * (error / modulus))
-        v = (v + g) * free
+        v = (v + g) * course.free
         yield Track(v, g, 8 * error.square().mean(-1))
 
 
-def _envelope(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Iterator[Track]:
-    """Make the output's quiet stretches quieter, by Newton's steps on E log σ², for its smoothed power σ²."""
+def _envelope(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
+    """Make the output's quiet stretches quieter, by descending E log σ², for its smoothed power σ².
+
+    With σ² held, each step minimises E[|y|² / σ²] in the plane of v and its auxiliary vector. Newton's step
+    would be far off wherever interferers come in bursts too.
+    """
     for _ in range(course.iterations):
         y = basis.output(v)
         power = abs2(y)
@@ -141,7 +150,11 @@ def _envelope(basis: Eigenbasis, free: Tensor, course: Course, v: Tensor) -> Ite
         weight = envelope.reciprocal()
         g = basis.correlate(y.conj() * weight)
         g = (inner(v, g) * v - g) / ((1 - power) * weight).mean(-1, keepdim=True).clamp(min=_FLATTEST)
-        v = unit((v + g) * free)
+        direction = unit(g * course.free)
+        other = basis.output(direction)
+        excess = ((abs2(other) - power) * weight).mean(-1, keepdim=True).relu() / 2
+        cross = (other * y.conj() * weight).mean(-1, keepdim=True)
+        v = unit(v * (excess + (excess.square() + abs2(cross) + _TINY**2).sqrt()) - cross * direction)
         yield Track(v, g, envelope.log().mean(-1).exp())
 
 
@@ -152,14 +165,17 @@ def _smooth(power: Tensor) -> Tensor:
     return power.roll(-_SMOOTHING // 2, -1) / _SMOOTHING
 
 
-def _fused(basis: Eigenbasis, free: Tensor, courses: Sequence[Course], starts: Tensor) -> list[Tensor]:
-    still = torch.zeros_like(free[..., :1])
-    frequencies = torch.cat([still if each.carrier is None else each.carrier.frequency for each in courses], -1)
+def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: Tensor) -> list[Tensor]:
+    free = torch.stack([course.free for course in courses], -2)
+    still = torch.zeros_like(free[..., 0, :1])
+    frequencies = torch.cat(
+        [still if each.carrier is None else each.carrier.frequency for each in courses], -1
+    )
     plans = np.array([(course.kind, course.iterations, course.levels) for course in courses])
     v = starts.movedim(0, -2).clone(memory_format=torch.contiguous_format)
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
-    rows, kernel = dispatch._rows(basis._x, free.shape[:-1]), dispatch._load("tracks", "tracks")
+    rows, kernel = dispatch._rows(basis._x, free.shape[:-2]), dispatch._load("tracks", "tracks")
     x, whitener, *outputs = (dispatch._flatten(each, 2) for each in (basis._x, basis._whitener, *ends))
-    inputs = x, rows, whitener, dispatch._flatten(free, 1), plans, _TUNING, dispatch._flatten(frequencies, 1)
+    inputs = x, rows, whitener, dispatch._flatten(free, 2), plans, _TUNING, dispatch._flatten(frequencies, 1)
     in_parallel(lambda start, stop: kernel(start, stop, *inputs, *outputs), len(rows))
     return [each.movedim(-2, 0) for each in ends]
