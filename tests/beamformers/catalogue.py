@@ -15,6 +15,25 @@ def perturbed(model):
     return model
 
 
+class HybridOnLines(tb.HybridCCMAVF):
+    """The hybrid with ``array=``, for the tests' data of any size. One neural layer keeps tracing short."""
+
+    def __init__(self):
+        super().__init__(layers=1)
+        shipped = tb.pretrained("hybrid-ccm-avf")
+        self.start, self.steps, self.chooser, self.gate = (
+            shipped.start,
+            shipped.steps[-1:],
+            shipped.chooser,
+            shipped.gate,
+        )
+
+    def _examine(self, basis, iterates, a, array):
+        return super()._examine(basis, iterates, a, LINES[basis.sensors])
+
+
+LINES = {sensors: tb.ULA(sensors) for sensors in range(1, 41)}
+
 BEAMFORMERS = {
     "delay-and-sum": tb.DelayAndSum,
     "smi": tb.SMI,
@@ -32,6 +51,8 @@ BEAMFORMERS = {
     "pretrained-unfolded": lambda: tb.pretrained("unfolded-ccm-avf"),
     "pretrained-unfolded-8": lambda: tb.pretrained("unfolded-ccm-avf-8"),
     "pretrained-neural": lambda: tb.pretrained("neural-ccm-avf"),
+    "pretrained-hybrid": lambda: tb.pretrained("hybrid-ccm-avf"),
+    "hybrid-with-array": HybridOnLines,
     "cmv-sg": lambda: tb.SG("cmv"),
     "ccm-sg": lambda: tb.SG("ccm"),
     "cmv-rls": lambda: tb.RLS("cmv", loading=5.0, forgetting=0.95),

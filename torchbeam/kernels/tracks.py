@@ -18,8 +18,8 @@ _FACTORS = 16  # Of an envelope, multiplied before each logarithm.
 
 @jit
 def tracks(
-    start: int, stop: int, x: ndarray, rows: ndarray, whitener: ndarray, free: ndarray, plans: ndarray,
-    tuning: tuple[float, ...], frequencies: ndarray, vs: ndarray, gs: ndarray, misfits: ndarray,
+    start: int, stop: int, rows: ndarray, plans: ndarray, tuning: tuple[float, ...], x: ndarray,
+    whitener: ndarray, free: ndarray, frequencies: ndarray, vs: ndarray, gs: ndarray, misfits: ndarray,
 ) -> None:  # fmt: skip
     """Move each of ``vs`` (trials, tracks, directions) along its row (kind, iterations, levels) of ``plans``."""
     real, n, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
@@ -37,7 +37,7 @@ def tracks(
         upcoming = tiles.following(x, rows[t])
         for c in range(len(plans)):
             kind, iterations, levels = plans[c, 0], plans[c, 1], plans[c, 2]
-            v, g, frequency = vs[t, c], gs[t, c], np.float64(frequencies[t, c])
+            v, g, frequency = vs[t, c], gs[t, c], np.float64(frequencies[t, c, 0])
             for k in range(iterations):
                 upcoming = _output(data, matrix, v, w, planar, y, n, upcoming)
                 if kind == _SYMBOLS:

@@ -9,7 +9,7 @@ from torch import Tensor
 from ...directions.subspace import Subspaces, count_sources
 from ...linalg import abs2, energy, inner, nonzero
 from . import features
-from .carrier import find_carriers
+from .carrier import find_carriers, hedged
 from .eigenbasis import FLOOR, Eigenbasis, unit
 from .features import log_share
 from .network import Iterate
@@ -26,7 +26,9 @@ REFERENCES = 4  # Every output is compared with this many of the first candidate
 # Bursts need more, as only their gaps count.
 _AMPLE, _AMPLE_FOR_BURSTS = 25, 100
 _OVERLOOKED = 0.3  # The first direction of the noise is a source's after all if it has this share of a.
-_LIGHT_LOADING = 3.5  # The second start is loaded by delay-and-sum's output power over exp of this.
+_SHORT, _VERY_SHORT = 160, 48  # In snapshots.
+# Further starts are Capon's, loaded by delay-and-sum's output power over exp of these.
+_LIGHT_LOADING, _HEAVY_LOADING = 3.5, -1.0
 # Decisions begin at the second start's output if this much of it is new, and its dispersion is below this.
 _OTHER_SOURCE, _SUB_GAUSSIAN = 0.3, 0.75
 
@@ -47,7 +49,9 @@ class Spectrum(NamedTuple):
         index = torch.arange(basis.sensors + 1, device=values.device)
         subspaces = Subspaces(values, vectors, index[:-1] < count)
         rank = index[: basis.powers.shape[-1]].flip(0)
-        overlooked = (rank == count + 1) & (rank < min(basis.sensors, basis.snapshots)) & (basis.shares > _OVERLOOKED)
+        overlooked = (
+            (rank == count + 1) & (rank < min(basis.sensors, basis.snapshots)) & (basis.shares > _OVERLOOKED)
+        )
         count = count + overlooked.sum(-1, keepdim=True)
         signal = (rank <= count) * basis.occupied
         # Fitting the sources takes their share of the snapshots out of the noise.
@@ -109,25 +113,37 @@ def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor
         for ample in (_AMPLE, _AMPLE_FOR_BURSTS)
     )
     # A second start, more lightly loaded than the network's, tells a weak source from a strong neighbour.
-    light = basis.capon * signal * torch.sigmoid(basis.log_powers + _LIGHT_LOADING)
+    light = _capon(basis, signal, _LIGHT_LOADING)
     blind = follow(
         basis, [Course(Kind.KURTOSIS, light, free, 4), Course(Kind.ENVELOPE, light, for_bursts, 5)]
     )
     second, dispersion = blind.v[0], blind.misfits[0, ..., 1:]
     other = (distance(second, neural) > _OTHER_SOURCE) & (dispersion < _SUB_GAUSSIAN)
-    v = torch.where(other & (_fit(basis, second) > _fit(basis, neural)), second, neural)
+    v = torch.where(other & (_fit(basis, second) > _fit(basis, neural)), second, neural)[None]
 
-    psk, qam = find_carriers(basis.output(v))
+    # The shorter the block, the less surely decisions on QAM find their way, and the less another try costs.
+    starts, short = v, basis.snapshots <= _SHORT
+    if short:
+        starts = torch.cat([v, _capon(basis, signal, _HEAVY_LOADING)])
+    y = basis.output(starts)
+    psk, qam = find_carriers(y)
+    if basis.snapshots <= _VERY_SHORT:
+        qam = hedged(qam, y)
+        starts = torch.cat([starts] * (len(qam.phase) // len(starts)))
     courses = [
         Course(Kind.SYMBOLS, v, free, 2, levels=2, carrier=psk),
-        Course(Kind.SYMBOLS, v, free, 5, levels=4, carrier=qam),
-        Course(Kind.SYMBOLS, v, free, 4, levels=8, carrier=qam),
+        Course(Kind.SYMBOLS, starts, free, 8 if short else 5, levels=4, carrier=qam),
+        Course(Kind.SYMBOLS, starts, free, 8 if short else 4, levels=8, carrier=qam),
         Course(Kind.RINGS, v, free, 3),
     ]
     given = torch.stack([neural, start, unit(basis.capon * basis.powers)])
     still = Track(given, torch.zeros_like(given), torch.ones_like(given.real[..., :2]))
     parts = zip(still, blind, follow(basis, courses), strict=True)
     return Track(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
+
+
+def _capon(basis: Eigenbasis, signal: Tensor, loading: float) -> Tensor:
+    return unit(basis.capon * signal * torch.sigmoid(basis.log_powers + loading))[None]
 
 
 def of_outputs(basis: Eigenbasis, spectrum: Spectrum, v: Tensor, references: Tensor) -> Tensor:

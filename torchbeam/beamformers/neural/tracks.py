@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from ...kernels import dispatch
-from ...linalg import abs2, inner
+from ...linalg import abs2, energy, inner
 from ...threads import in_parallel
 from .carrier import Carrier, phasor, times
 from .eigenbasis import Eigenbasis, unit
@@ -41,11 +41,11 @@ class Course(NamedTuple):
     """A track to follow."""
 
     kind: Kind
-    start: Tensor  # (..., directions). For decisions, its output has unit power.
+    starts: Tensor  # (count, ..., directions): one, but for symbols. For decisions, they have unit norm.
     free: Tensor  # (..., directions): 1 for each that the weights may use, and otherwise 0.
     iterations: int  # At least two.
     levels: int = 0  # For symbols: how many there are on each axis.
-    carrier: Carrier | None = None  # For symbols: that of the start's output.
+    carrier: Carrier | None = None  # For symbols: that of each start's output.
 
     @property
     def size(self) -> float:
@@ -62,24 +62,35 @@ class Track(NamedTuple):
 
 
 def follow(basis: Eigenbasis, courses: Sequence[Course]) -> Track:
-    """The ends of ``courses``, along a new first dimension."""
-    starts = torch.stack([_begin(course) for course in courses])
-    if dispatch.wanted(basis._x, starts[0], starts, stepwise=True):
-        v, g, misfits = _fused(basis, courses, starts)
+    """Where each of ``courses`` ends from its best start, along a new first dimension."""
+    starts = [_begin(course) for course in courses]
+    if dispatch.wanted(basis._x, starts[0][0], *starts, stepwise=True):
+        ends = _fused(basis, courses, starts)
     else:
-        ends = [_iterate(basis, *each) for each in zip(courses, starts.unbind(), strict=True)]
-        v, g, misfits = (torch.stack(each) for each in zip(*ends, strict=True))
-    g = torch.stack([each / course.size for each, course in zip(g.unbind(), courses, strict=True)])
+        ends = [_iterate(basis, *each) for each in zip(courses, starts, strict=True)]
+    best = [_best(*each) for each in zip(courses, ends, strict=True)]
+    v, g, misfits = (torch.cat(each) for each in zip(*best, strict=True))
     # Each takes the phase of its start again, so that tracks can be averaged.
-    phase = inner(v, unit(torch.stack([course.start for course in courses])))
+    phase = inner(v, unit(torch.cat([course.starts[:1] for course in courses])))
     phase = phase * (abs2(phase) + _TINY**2).rsqrt()
     return Track(unit(v) * phase, g * phase, misfits)
 
 
 def _begin(course: Course) -> Tensor:
     if course.carrier is not None:
-        return course.start * phasor(course.carrier.phase) * course.size
-    return course.start if course.kind == Kind.RINGS else unit(course.start * course.free)
+        return course.starts * (phasor(course.carrier.phase) * course.size)
+    return course.starts if course.kind == Kind.RINGS else unit(course.starts * course.free)
+
+
+def _best(course: Course, ends: Track) -> Track:
+    """The likeliest. Decisions can also lower their misfit by shrinking the output, which must not count."""
+    if course.kind != Kind.SYMBOLS:
+        return ends
+    ends = Track(ends.v, ends.g / course.size, ends.misfits * course.size**2 / (energy(ends.v) + _TINY))
+    if len(ends.v) == 1:
+        return ends
+    index = ends.misfits[..., 1:].argmin(0, keepdim=True)
+    return Track(*(each.gather(0, index.expand_as(each[:1])) for each in ends))
 
 
 def _iterate(basis: Eigenbasis, course: Course, v: Tensor) -> Track:
@@ -165,17 +176,16 @@ def _smooth(power: Tensor) -> Tensor:
     return power.roll(-_SMOOTHING // 2, -1) / _SMOOTHING
 
 
-def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: Tensor) -> list[Tensor]:
-    free = torch.stack([course.free for course in courses], -2)
-    still = torch.zeros_like(free[..., 0, :1])
-    frequencies = torch.cat(
-        [still if each.carrier is None else each.carrier.frequency for each in courses], -1
-    )
-    plans = np.array([(course.kind, course.iterations, course.levels) for course in courses])
-    v = starts.movedim(0, -2).clone(memory_format=torch.contiguous_format)
+def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: list[Tensor]) -> list[Track]:
+    counts = [len(each) for each in starts]
+    plans = np.repeat([(course.kind, course.iterations, course.levels) for course in courses], counts, 0)
+    free = torch.stack([course.free for course in courses], -2)[..., np.repeat(range(len(counts)), counts), :]
+    still = torch.zeros_like(free[None, ..., 0, :1])
+    frequencies = torch.cat([still if each.carrier is None else each.carrier.frequency for each in courses])
+    v = torch.cat(starts).movedim(0, -2).contiguous()
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
     rows, kernel = dispatch._rows(basis._x, free.shape[:-2]), dispatch._load("tracks", "tracks")
-    x, whitener, *outputs = (dispatch._flatten(each, 2) for each in (basis._x, basis._whitener, *ends))
-    inputs = x, rows, whitener, dispatch._flatten(free, 2), plans, _TUNING, dispatch._flatten(frequencies, 1)
-    in_parallel(lambda start, stop: kernel(start, stop, *inputs, *outputs), len(rows))
-    return [each.movedim(-2, 0) for each in ends]
+    tensors = basis._x, basis._whitener, free, frequencies.movedim(0, -2), *ends
+    arrays = [dispatch._flatten(each, 2) for each in tensors]
+    in_parallel(lambda start, stop: kernel(start, stop, rows, plans, _TUNING, *arrays), len(rows))
+    return [Track(*end) for end in zip(*(each.movedim(-2, 0).split(counts) for each in ends), strict=True)]
