@@ -6,14 +6,14 @@ defaults:
   - override /loss: choice
   - override /optimizer: soap
 init: neural-ccm-avf
-steps: 3600
+steps: 6000
 warmup: 0.01
 clip: 1.0
 optimizer:
   lr: 0.004
 validation:
-  every: 600
-  batches: 40
+  every: 1000
+  batches: 60
 report:
   scenes: [paper, uncalibrated, small-array, qam, ofdm, bursts]
   charts_every: null
