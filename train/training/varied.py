@@ -40,6 +40,7 @@ _SIGNALS = {
 _NAMED = ("paper", "paper-mismatch", "jammed", "uncalibrated", "high-snr")
 _NAMED_SHARE = 0.08
 _SCENES_PER_BATCH = 6
+_MARGIN = 35  # A packet's middle may lie this many snapshots outside the block.
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Varied:
         else:
             sensors = _size(rng, _SENSORS)
             array, planar = (tb.ULA(sensors), False) if rng.random() < 0.3 else random_array(rng, sensors)
-            shares = {_general: 3, _usual: 5, _crowded: 2, _perfect: 1.5, _lone: 0.8}
+            shares = {_general: 3, _usual: 5, _crowded: 2, _rough: 2.2, _perfect: 1.5, _lone: 0.8}
             families = rng.choices(list(shares), list(shares.values()), k=_SCENES_PER_BATCH)
             pairs = [family(rng, array, planar) for family in families]
         scenes, flaws = (list(each) for each in zip(*pairs, strict=True))
@@ -147,6 +148,33 @@ def _crowded(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw
     return replace(scene, **changes), flaw
 
 
+def _rough(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
+    """Strong signals on cheap receivers: the response is far from the presumed one, and distortion shows."""
+    signals = _signals(rng)
+    if rng.random() < 0.6:
+        kind = rng.choice(["shaped-qpsk", "shaped-qpsk", "shaped-bpsk", "shaped-8psk", "fm"])
+        signals |= {"modulation": kind, "interferer_modulation": kind, "duty": 1.0, "interferer_duty": 1.0}
+    null = first_null(array)
+    scene = tb.Scene(
+        array=array,
+        azimuth=(-35.0, 35.0),
+        snr_db=rng.choice([(5.0, 25.0), (15.0, 35.0)]),
+        interferers=(1, max(1, min(3, array.sensors // 3))),
+        interferer_offset=(min(1.5 * null, 50), 180 if planar else 70),
+        interferer_db=rng.choice([(-3.0, 3.0), (-5.0, 15.0)]),
+        gain_error=rng.uniform(0.1, 0.4),
+        phase_error=rng.uniform(15, 55),
+        wavefront_error=rng.uniform(0.05, 0.7),
+        noise_spread_db=rng.uniform(0, 3),
+        **signals,
+    )
+    return scene, rng.choice([distort, distort, _worn, _worn, _echoes(scene.modulation), None])
+
+
+def _worn(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
+    return jitter(distort(trials, seed, split), seed, split)
+
+
 def _perfect(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
     """No errors, so that adapting can easily lose to delay-and-sum."""
     strongest = rng.choice([0, 20, rng.uniform(-10, 30)])
@@ -185,11 +213,12 @@ def _echoes(modulation: str | tuple[str, ...]) -> Flaw:
 
 
 def _interrupt(trials: tb.Trials, seed: int, split: str) -> tb.Trials:
-    """Cut the wanted signal down to one packet, which the block may hold whole, in part or not at all."""
+    """Cut the wanted signal down to one packet, which a short block may hold in part or not at all."""
     s, count = trials.signal, len(trials)
     streams = Streams(f"packet {seed}", split, range(count), count, s.real.dtype, s.device)
-    time = torch.arange(s.shape[-1], device=s.device) / s.shape[-1]
-    off = (time - streams.uniform(1, bounds=(-0.8, 1.8))).abs() > streams.uniform(1, bounds=(0.02, 0.7))
+    centre = streams.uniform(1, bounds=(-_MARGIN, s.shape[-1] + _MARGIN))
+    reach = s.shape[-1] * streams.uniform(1, bounds=(0.02, 0.5))
+    off = (torch.arange(s.shape[-1], device=s.device) - centre).abs() > reach
     return replace(trials, x=trials.x - (s * off)[..., None] * trials.responses[:, :1], signal=s * ~off)
 
 
