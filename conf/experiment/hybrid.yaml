@@ -6,7 +6,7 @@ defaults:
   - override /loss: choice
   - override /optimizer: soap
 init: neural-ccm-avf
-steps: 6000
+steps: 5000
 warmup: 0.01
 clip: 1.0
 optimizer:

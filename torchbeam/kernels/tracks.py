@@ -11,7 +11,7 @@ from . import tiles
 from .neural import _exp
 from .primitives import inner, jit
 
-_KURTOSIS, _SYMBOLS, _RINGS, _ENVELOPE = range(4)  # As in ``Kind``.
+_KURTOSIS, _SYMBOLS, _RINGS, _ENVELOPE, _NOTHING = range(5)  # As in ``Kind``.
 _STRIDE = 64  # Snapshots that share one exactly computed phasor.
 _FACTORS = 16  # Of an envelope, multiplied before each logarithm.
 
@@ -40,6 +40,9 @@ def tracks(
             v, g, frequency = vs[t, c], gs[t, c], np.float64(frequencies[t, c, 0])
             for k in range(iterations):
                 upcoming = _output(data, matrix, v, w, planar, y, n, upcoming)
+                if kind == _NOTHING:
+                    misfits[t, c, 0], misfits[t, c, 1] = _moments(y, n, tiny)
+                    continue
                 if kind == _SYMBOLS:
                     _phasors(frequency, n, turn)
                     sharpness = first + (last - first) * k / (iterations - 1)
@@ -59,16 +62,14 @@ def tracks(
                 for m in range(sensors):
                     planar[0, m], planar[1, m] = w[m].real, w[m].imag
                 tiles.correlate(matrix, planar, g, sensors)
-                if kind != _ENVELOPE:
-                    _advance(v, g, free[t, c], step / n, kind)
-                    continue
-                direction[:] = v
-                _advance(direction, g, free[t, c], step / n, kind)
-                for d in range(len(v)):
-                    direction[d] = g[d] * free[t, c, d]
-                _normalise(direction)
-                upcoming = _output(data, matrix, direction, w, planar, turn, n, upcoming)
-                _search(v, direction, y, turn, spare, n, int(smoothing), tiny)
+                _advance(v, g, free[t, c], step / n, kind)
+                if kind == _ENVELOPE:
+                    for d in range(len(v)):
+                        direction[d] = g[d] * free[t, c, d]
+                    _normalise(direction)
+                    upcoming = _output(data, matrix, direction, w, planar, y, n, upcoming)
+                    excess = _excess(y, n, int(smoothing), spare)
+                    _search(v, direction, excess, inner(direction, g) / step, tiny)
 
 
 @jit
@@ -85,19 +86,18 @@ def _output(
 
 
 @jit
-def _search(
-    v: ndarray, direction: ndarray, target: ndarray, other: ndarray, spare: ndarray, n: int, smoothing: int,
-    tiny: float,
-) -> None:  # fmt: skip
-    """The envelope's step along ``direction``, whose output is ``other``. ``_envelope`` has filled ``spare``."""
-    real, power, envelope = target.dtype.type, spare[0, smoothing // 2 - 1 :], spare[1]
-    excess = re = im = real(0)
+def _excess(other: ndarray, n: int, smoothing: int, spare: ndarray) -> float:
+    """Half of what E[|y|² / σ²] would rise by with another output. ``_envelope`` has filled ``spare``."""
+    power, envelope, total = spare[0, smoothing // 2 - 1 :], spare[1], other.dtype.type(0)
     for j in range(n):
-        i, q = other[0, j], other[1, j]
-        excess += (i * i + q * q - power[j]) / envelope[j]
-        re, im = re + (i * target[0, j] + q * target[1, j]), im + (q * target[0, j] - i * target[1, j])
-    half, cross = max(excess / (2 * n), 0.0), complex(re, im) / n
-    keep = half + np.sqrt(half**2 + abs(cross) ** 2 + tiny**2)
+        total += (other[0, j] * other[0, j] + other[1, j] * other[1, j] - power[j]) / envelope[j]
+    return max(total / (2 * n), 0.0)
+
+
+@jit
+def _search(v: ndarray, direction: ndarray, excess: float, cross: complex, tiny: float) -> None:
+    """The envelope's step."""
+    keep = excess + np.sqrt(excess * excess + cross.real * cross.real + cross.imag * cross.imag + tiny * tiny)
     for d in range(len(v)):
         v[d] = keep * v[d] - cross * direction[d]
     _normalise(v)
@@ -118,15 +118,17 @@ def _normalise(v: ndarray) -> None:
 
 @jit
 def _advance(v: ndarray, g: ndarray, free: ndarray, step: float, kind: int) -> None:
-    """Scale the conjugate correlation in ``g`` to an auxiliary vector, and add it to ``v``."""
+    """Scale the conjugate correlation in ``g`` to an auxiliary vector and, but for the envelope, add it."""
     decided = kind in (_SYMBOLS, _RINGS)
     for d in range(len(v)):
         g[d] = step * g[d].conjugate() + (v[d] if kind == _KURTOSIS else 0)
     along = inner(v, g) * (0 if decided else 1)
     for d in range(len(v)):
         across = g[d] - along * v[d]
-        v[d], g[d] = (v[d] + (g[d] if kind == _KURTOSIS else across)) * free[d], across
-    if not decided:
+        if kind != _ENVELOPE:
+            v[d] = (v[d] + g[d]) * free[d]
+        g[d] = across
+    if kind == _KURTOSIS:
         _normalise(v)
 
 
@@ -176,6 +178,15 @@ def _rings(
         misfit, gain = misfit + error * error, error / moduli[0, j]
         y[0, j], y[1, j] = gain * y[0, j], gain * y[1, j]
     return 8 * misfit / n
+
+
+@jit
+def _moments(y: ndarray, n: int, tiny: float) -> tuple[float, float]:
+    amplitude = fourth = y.dtype.type(0)
+    for j in range(n):
+        power = y[0, j] * y[0, j] + y[1, j] * y[1, j]
+        amplitude, fourth = amplitude + np.sqrt(power + y.dtype.type(tiny)), fourth + power * power
+    return amplitude / n, fourth / n
 
 
 @jit

@@ -19,7 +19,7 @@ from .wide import Blend, cost
 Flaw = Callable[[tb.Trials, int, str], tb.Trials]
 
 # Ranges of the sizes, and how often each is drawn.
-_SENSORS = {(1.5, 4.5): 1, (3.5, 10): 5, (6, 48): 8, (24, 128.5): 2.5}
+_SENSORS = {(1.5, 4.5): 1, (3.5, 10): 6, (6, 48): 8, (24, 128.5): 2.5}
 _SNAPSHOTS = {(1.5, 16): 3, (12, 150): 7, (50, 1300): 7, (500, 4096): 2.5}
 _SIGNALS = {
     "bpsk": 3,
@@ -85,7 +85,7 @@ class Varied:
         else:
             sensors = _size(rng, _SENSORS)
             array, planar = (tb.ULA(sensors), False) if rng.random() < 0.3 else random_array(rng, sensors)
-            shares = {_general: 3, _usual: 5, _crowded: 2, _rough: 2.2, _perfect: 1.5, _lone: 0.8}
+            shares = {_general: 3, _usual: 5, _slow: 3, _crowded: 2, _rough: 2.2, _perfect: 1.5, _lone: 0.8}
             families = rng.choices(list(shares), list(shares.values()), k=_SCENES_PER_BATCH)
             pairs = [family(rng, array, planar) for family in families]
         scenes, flaws = (list(each) for each in zip(*pairs, strict=True))
@@ -131,6 +131,13 @@ def _usual(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw |
     )
     flaws = {None: 16, _interrupt: 3, distort: 1, _echoes(scene.modulation): 2, jitter: 0.5}
     return scene, rng.choices(list(flaws), list(flaws.values()))[0]
+
+
+def _slow(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
+    """Oversampled PSK and FM. A short block holds so few symbols that a larger alphabet fits by chance."""
+    scene, kinds = _usual(rng, array, planar)[0], ("shaped-qpsk", "shaped-8psk", "fm", "fm")
+    changes: dict[str, Any] = {"duty": 1.0, "samples_per_symbol": (2.0, 8.0), "timing_offset": None}
+    return replace(scene, modulation=kinds, interferer_modulation=kinds, **changes), None
 
 
 def _crowded(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:

@@ -33,7 +33,8 @@ def find_carriers(y: Tensor) -> tuple[Carrier, Carrier]:
     penalty = _OFFSET_PENALTY * (snapshots * cycles.abs()).log1p()
     fixed = harmonics.detach()
     lines = abs2(torch.fft.fft(fixed, size)) if y.numel() else energy(fixed)  # No FFT takes an empty batch.
-    frequency = 2 * math.pi * cycles[lines.addcmul(energy(fixed), penalty, value=-1).argmax(-1, keepdim=True)]
+    best = lines.addcmul(energy(fixed), penalty, value=-1).max(-1, keepdim=True).indices
+    frequency = 2 * math.pi * cycles[best]
     phase, frequency = _phase(inner(phasor(frequency * times(snapshots, cycles)), harmonics)), frequency / 4
     return Carrier(phase[:1], frequency[:1]), Carrier(phase[1:], frequency[1:])
 

@@ -14,7 +14,7 @@ from .eigenbasis import FLOOR, Eigenbasis, unit
 from .features import log_share
 from .network import Iterate
 from .nonlinearity import Output
-from .tracks import Course, Kind, Track, follow
+from .tracks import Course, Kind, Track, follow, moments
 
 CANDIDATES = ("neural", "start", "delay-and-sum", "kurtosis", "psk", "16qam", "64qam", "rings", "envelope")
 # How many features describe an output, a candidate, a direction, and the block as a whole.
@@ -102,8 +102,15 @@ def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) 
         basis.log_powers,
         spectrum.noise / basis.powers,
         basis.powers.new_full((1,), basis.snapshots),
-        basis.weights(torch.eye(v.shape[-1], dtype=v.dtype, device=v.device)),
+        _frame(basis),
     )
+
+
+def _frame(basis: Eigenbasis) -> Tensor:
+    """``basis.weights`` of the identity, without the product."""
+    outside = basis._outside[..., None, :]
+    inside = basis._vectors.mT.expand(*outside.shape[:-2], -1, -1)
+    return torch.cat([inside, outside], -2) * basis.powers.rsqrt()[..., None]
 
 
 def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> Track:
@@ -148,10 +155,8 @@ def _capon(basis: Eigenbasis, signal: Tensor, loading: float) -> Tensor:
 
 def of_outputs(basis: Eigenbasis, spectrum: Spectrum, v: Tensor, references: Tensor) -> Tensor:
     """How clean each output is, and whose: (count, ..., directions) -> (count, ..., OUTPUT)."""
-    y, shares = basis.output(v), abs2(v)
-    power = abs2(y)
-    ring = (1 - (power + FLOOR).sqrt().mean(-1, keepdim=True).square()).abs()
-    fourth = power.square().mean(-1, keepdim=True)
+    amplitude, fourth = moments(basis, v).split(1, -1)
+    ring, shares = (1 - amplitude.square()).abs(), abs2(v)
     signature = (shares * basis.powers).sum(-1, keepdim=True) + FLOOR**2  # ‖Rw‖²
     weights = (shares / basis.powers).sum(-1, keepdim=True) + FLOOR  # ‖w‖²
     fits = torch.cat(

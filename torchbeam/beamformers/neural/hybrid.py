@@ -83,6 +83,10 @@ class HybridCCMAVF(NeuralCCMAVF):
         choice = self.chooser(evidence)
         blind = (choice.v[..., None, :] @ evidence.frame)[..., 0, :]
         if found is None:
+            if torch.is_grad_enabled():  # Distributed training stops at a parameter that takes no part.
+                blind = blind + 0 * torch.stack([each.sum() for each in self.gate.parameters()]).sum().to(
+                    blind
+                )
             return Verdict(blind, blind, choice, None)
         blind = aligned(blind, a)
         trust = self.gate(evidence, choice, found, blind)

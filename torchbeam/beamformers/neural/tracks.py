@@ -34,7 +34,7 @@ _TUNING = *_SHARPNESS, _LONGEST_STEP, _RING_SHARPNESS, _RING_ODDS, float(_SMOOTH
 class Kind(IntEnum):
     """What a track assumes of the signal."""
 
-    KURTOSIS, SYMBOLS, RINGS, ENVELOPE = range(4)
+    KURTOSIS, SYMBOLS, RINGS, ENVELOPE, NOTHING = range(5)
 
 
 class Course(NamedTuple):
@@ -76,6 +76,14 @@ def follow(basis: Eigenbasis, courses: Sequence[Course]) -> Track:
     return Track(unit(v) * phase, g * phase, misfits)
 
 
+def moments(basis: Eigenbasis, v: Tensor) -> Tensor:
+    """E|y| and E|y|⁴ of the outputs of ``v``: (count, ..., directions) -> (count, ..., 2)."""
+    if dispatch.wanted(basis._x, v[0], v, stepwise=True):
+        return _fused(basis, [Course(Kind.NOTHING, v, basis.occupied, 1)], [v])[0].misfits
+    power = abs2(basis.output(v))
+    return torch.stack([(power + _TINY).sqrt().mean(-1), power.square().mean(-1)], -1)
+
+
 def _begin(course: Course) -> Tensor:
     if course.carrier is not None:
         return course.starts * (phasor(course.carrier.phase) * course.size)
@@ -94,58 +102,60 @@ def _best(course: Course, ends: Track) -> Track:
 
 
 def _iterate(basis: Eigenbasis, course: Course, v: Tensor) -> Track:
-    steps = list((_kurtosis, _symbols, _rings, _envelope)[course.kind](basis, course, v))
-    return Track(*steps[-1][:2], torch.stack([steps[0].misfits, steps[-1].misfits], -1))
+    """Each kind of track yields its first iteration and its last."""
+    first, last = (_kurtosis, _symbols, _rings, _envelope)[course.kind](basis, course, v)
+    return Track(last.v, last.g, torch.stack([first.misfits, last.misfits], -1))
 
 
 def _kurtosis(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """FastICA's steps towards an extreme of E|y|⁴, which need no alphabet and converge from afar."""
-    for _ in range(course.iterations):
+    for k in range(course.iterations):
         y = basis.output(v)
-        power = abs2(y)
-        g = v - basis.correlate(y.conj() * power - (y * y).mean(-1, keepdim=True).conj() * y)
+        conjugate, power = y.conj().resolve_conj(), abs2(y)
+        g = v - basis.correlate((conjugate * power).addcmul(_mean(y * y).conj(), y, value=-1))
         v, g = unit((v + g) * course.free), g - inner(v, g) * v
-        yield Track(v, g, (power - 1).square().mean(-1))
+        if k in (0, course.iterations - 1):
+            yield Track(v, g, (power - 1).square().mean(-1))
 
 
 def _symbols(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """Soft decisions φ on a square constellation, with Newton's step 1 / (1 − E φ′). BPSK fits in QPSK."""
     assert course.carrier is not None
-    frequency, time, edge = (
-        course.carrier.frequency,
-        times(basis.snapshots, course.free),
-        course.levels / 2 - 1,
-    )
-    ramp = time / (course.size**2 * max(basis.snapshots**3 / 12, 1))
+    frequency, edge = course.carrier.frequency, course.levels / 2 - 1
+    time = times(basis.snapshots, frequency)
+    ramp = time.to(v) / (course.size**2 * max(basis.snapshots**3 / 12, 1))
+    flip = torch.stack([torch.ones_like(time), -torch.ones_like(time)], -1).flatten()
     for k in range(course.iterations):
         sharpness = _SHARPNESS[0] + (_SHARPNESS[1] - _SHARPNESS[0]) * k / (course.iterations - 1)
-        turn = phasor(-frequency * time)
-        y = basis.output(v) * turn
-        parts = torch.view_as_real(y)
+        y, turn = basis.output(v).contiguous(), phasor(-frequency * time)
+        parts = torch.view_as_real(y * turn).flatten(-2) * flip  # Conjugated, as the error is needed.
         beyond = parts - parts.detach().round().clamp(-edge, edge)  # From the nearest boundary.
         side, height = (sharpness * beyond).tanh(), 0.5 / math.tanh(sharpness / 2)
-        slope = height * sharpness * (1 - side.square().mean((-2, -1)))[..., None]
+        slope = height * sharpness * (1 - _mean(side * side))
         step = (1 - slope).clamp(min=1 / _LONGEST_STEP).reciprocal()
-        error = torch.view_as_complex(height * side - beyond).conj()
-        g = step * basis.correlate(error * turn)
-        frequency = frequency + step * ((error * y).imag * ramp).sum(-1, keepdim=True)
+        excess = torch.view_as_complex(beyond.sub(side, alpha=height).unflatten(-1, (-1, 2))) * turn
+        g = -step * basis.correlate(excess)
+        frequency = frequency - step * ((excess * y) @ ramp).imag[..., None]
         v = (v + g) * course.free
-        yield Track(v, g, 2 * (beyond.abs() - 0.5).square().mean((-2, -1)))
+        if k in (0, course.iterations - 1):
+            yield Track(v, g, 2 * (beyond.abs() - 0.5).square().mean(-1))
 
 
 def _rings(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """Soft decisions on the three moduli of 16-QAM, which need no carrier."""
     inside, middle, outside = _RINGS
-    for _ in range(course.iterations):
+    for k in range(course.iterations):
         y = basis.output(v)
         modulus = (abs2(y) + _TINY).sqrt()
         error = (inside + outside) / 2 - modulus
         for low, high, odds in ((inside, middle, 0.0), (middle, outside, _RING_ODDS)):
-            side = (_RING_SHARPNESS * (high - low) * (modulus - (low + high) / 2) - odds).tanh()
+            sharpness = _RING_SHARPNESS * (high - low)
+            side = (sharpness * modulus - (sharpness * (low + high) / 2 + odds)).tanh()
             error = error.add(side, alpha=(high - low) / 2)
         g = _LONGEST_STEP * basis.correlate(y.conj() * (error / modulus))
         v = (v + g) * course.free
-        yield Track(v, g, 8 * error.square().mean(-1))
+        if k in (0, course.iterations - 1):
+            yield Track(v, g, 8 * error.square().mean(-1))
 
 
 def _envelope(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
@@ -154,19 +164,25 @@ def _envelope(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     With σ² held, each step minimises E[|y|² / σ²] in the plane of v and its auxiliary vector. Newton's step
     would be far off wherever interferers come in bursts too.
     """
-    for _ in range(course.iterations):
+    for k in range(course.iterations):
         y = basis.output(v)
         power = abs2(y)
         envelope = _smooth(power) + _TINY / 10
         weight = envelope.reciprocal()
-        g = basis.correlate(y.conj() * weight)
-        g = (inner(v, g) * v - g) / ((1 - power) * weight).mean(-1, keepdim=True).clamp(min=_FLATTEST)
+        gradient = basis.correlate(y.conj() * weight)
+        level = inner(v, gradient).real  # E[|y|² / σ²]
+        gradient = gradient - level * v
+        g = -gradient / (_mean(weight) - level).clamp(min=_FLATTEST)
         direction = unit(g * course.free)
-        other = basis.output(direction)
-        excess = ((abs2(other) - power) * weight).mean(-1, keepdim=True).relu() / 2
-        cross = (other * y.conj() * weight).mean(-1, keepdim=True)
+        excess = (_mean(abs2(basis.output(direction)) * weight) - level).relu() / 2
+        cross = inner(direction, gradient)
         v = unit(v * (excess + (excess.square() + abs2(cross) + _TINY**2).sqrt()) - cross * direction)
-        yield Track(v, g, envelope.log().mean(-1).exp())
+        if k in (0, course.iterations - 1):
+            yield Track(v, g, envelope.log().mean(-1).exp())
+
+
+def _mean(series: Tensor) -> Tensor:
+    return series.mean(-1, keepdim=True)
 
 
 def _smooth(power: Tensor) -> Tensor:
@@ -180,8 +196,12 @@ def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: list[Tensor]) -
     counts = [len(each) for each in starts]
     plans = np.repeat([(course.kind, course.iterations, course.levels) for course in courses], counts, 0)
     free = torch.stack([course.free for course in courses], -2)[..., np.repeat(range(len(counts)), counts), :]
-    still = torch.zeros_like(free[None, ..., 0, :1])
-    frequencies = torch.cat([still if each.carrier is None else each.carrier.frequency for each in courses])
+    frequencies = torch.cat(
+        [
+            0 * each.starts.real[..., :1] if each.carrier is None else each.carrier.frequency
+            for each in courses
+        ]
+    )
     v = torch.cat(starts).movedim(0, -2).contiguous()
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
     rows, kernel = dispatch._rows(basis._x, free.shape[:-2]), dispatch._load("tracks", "tracks")
