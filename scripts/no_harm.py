@@ -7,6 +7,7 @@ import argparse
 import itertools
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import torch
 from torch import nn
@@ -70,14 +71,21 @@ def report(cells: list[Cell]) -> None:
 @torch.no_grad()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", help="a model file (default: the pretrained neural model)")
+    parser.add_argument("--model", default="hybrid-ccm-avf", help="a model's file, or a pretrained name")
+    parser.add_argument("--array", action="store_true", help="tell a hybrid model the geometry")
     parser.add_argument("--trials", type=int, default=200, help="in each cell")
     parser.add_argument("--snapshots", type=int, default=100)
     parser.add_argument("--split", default="test", help="use tune while you develop a model")
     options = parser.parse_args()
-    model = tb.load(options.model) if options.model else tb.pretrained("neural-ccm-avf")
-    keys = itertools.product(SENSORS, SNR_DB, MODULATIONS, INTERFERER_DB)
-    report([measure(model, key, options.trials, options.snapshots, options.split) for key in keys])
+    model = tb.load(options.model) if Path(options.model).is_file() else tb.pretrained(options.model)
+    if options.array and not isinstance(model, tb.HybridCCMAVF):
+        parser.error(f"--array needs a hybrid model, and {options.model} is none")
+    cells = []
+    for key in itertools.product(SENSORS, SNR_DB, MODULATIONS, INTERFERER_DB):
+        if options.array:
+            model.array = tb.ULA(key[0])
+        cells.append(measure(model, key, options.trials, options.snapshots, options.split))
+    report(cells)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ known azimuth, seen by a half-wavelength line of nine receivers.
 """
 
 import argparse
+import copy
 import itertools
 import math
 from dataclasses import dataclass
@@ -39,23 +40,27 @@ class Capture:
 
 
 def compare(
-    pairs: list[tuple[Capture, Capture]], interferer_db: float, model: torch.nn.Module
+    pairs: list[tuple[Capture, Capture]], interferer_db: float, hybrid: torch.nn.Module
 ) -> dict[str, Tensor]:
     """Each method's SINR in dB for each pair, on samples that follow those it was fitted on."""
     gain = 10 ** (interferer_db / 20)
     x = torch.stack([wanted.x[:-SHIFT] + gain * other.x[SHIFT:] for wanted, other in pairs])
     truth = torch.stack([wanted.truth for wanted, _ in pairs])
-    a = tb.ULA(x.shape[-1]).steering([wanted.azimuth for wanted, _ in pairs])
+    told = copy.deepcopy(hybrid)
+    told.array = tb.ULA(x.shape[-1])
+    a = told.array.steering([wanted.azimuth for wanted, _ in pairs])
     methods = {
         "delay-and-sum": tb.DelayAndSum(),
         "SMI": tb.SMI(),
         "CCM-AVF": tb.CCMAVF(),
         "CCM-AVF, auto modulus": tb.CCMAVF(modulus="auto"),
-        "neural CCM-AVF": model,
+        "FastICA": tb.FastICA(),
+        "neural CCM-AVF": tb.pretrained("neural-ccm-avf"),
+        "hybrid": hybrid,
+        "hybrid with `array=`": told,
     }
     weights = {"supervised": torch.linalg.lstsq(x[:, FIT], truth[:, FIT, None]).solution[..., 0].conj()}
-    with tb.fast_path(True):
-        weights |= {name: method(x[:, FIT], a) for name, method in methods.items()}
+    weights |= {name: method(x[:, FIT], a) for name, method in methods.items()}
     return {name: sinr(tb.apply_weights(w, x[:, SCORE]), truth[:, SCORE]) for name, w in weights.items()}
 
 
@@ -69,9 +74,9 @@ def sinr(y: Tensor, truth: Tensor) -> Tensor:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the .mat files")
-    parser.add_argument("--model", help="a model file (default: the pretrained neural model)")
+    parser.add_argument("--model", help="a hybrid model's file (default: the pretrained one)")
     options = parser.parse_args()
-    model = tb.load(options.model) if options.model else tb.pretrained("neural-ccm-avf")
+    model = tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf")
     captures = [Capture.read(path) for path in sorted(options.folder.glob("*.mat"))]
     pairs = [
         (p, q) for p, q in itertools.permutations(captures, 2) if round(abs(p.azimuth - q.azimuth)) >= APART

@@ -21,7 +21,7 @@ def tracks(
     start: int, stop: int, rows: ndarray, plans: ndarray, tuning: tuple[float, ...], x: ndarray,
     whitener: ndarray, free: ndarray, frequencies: ndarray, vs: ndarray, gs: ndarray, misfits: ndarray,
 ) -> None:  # fmt: skip
-    """Move each of ``vs`` (trials, tracks, directions) along its row (kind, iterations, levels) of ``plans``."""
+    """Move ``vs`` (trials, tracks, directions) by their rows (kind, iterations, levels) of ``plans``."""
     real, n, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
     first, last, longest, ring_sharpness, odds, smoothing, flattest, tiny = tuning
     data, series = tiles.empty(n, x), tiles.zeros((3, 2), n + int(smoothing), x)
@@ -74,7 +74,8 @@ def tracks(
 
 @jit
 def _output(
-    data: ndarray, matrix: ndarray, v: ndarray, w: ndarray, planar: ndarray, y: ndarray, n: int, upcoming: ndarray
+    data: ndarray, matrix: ndarray, v: ndarray, w: ndarray, planar: ndarray, y: ndarray, n: int,
+    upcoming: ndarray,
 ) -> ndarray:  # fmt: skip
     """``Eigenbasis.output``, by way of the sensors' weights. Returns what is left of ``upcoming``."""
     _conjugate(v)

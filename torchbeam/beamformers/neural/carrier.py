@@ -40,7 +40,7 @@ def find_carriers(y: Tensor) -> tuple[Carrier, Carrier]:
 
 
 def hedged(found: Carrier, y: Tensor) -> Carrier:
-    """``found``, then three guesses with no offset. A few dozen QAM symbols show their carrier only roughly."""
+    """``found``, then three guesses with no offset. A few dozen QAM symbols hardly show their carrier."""
     phase = _phase(_harmonics(y)[1].sum(-1, keepdim=True))
     still = torch.zeros_like(phase)
     return Carrier(
