@@ -1,7 +1,7 @@
 # @package _global_
 # The shipped model, torchbeam.pretrained("unfolded-ccm-avf").
 source:
-  # Without the one jammed batch in 14, the model falls far behind the analytic one against strong interferers.
+  # Without the one jammed batch in 13, the model falls far behind the analytic one against strong interferers.
   scenes: [paper, paper, paper, paper, paper, paper, paper,
     paper-mismatch, paper-mismatch, paper-mismatch, paper-mismatch, paper-mismatch, uncalibrated]
 validation:
