@@ -67,6 +67,7 @@ BEAMFORMERS = {
     # Few iterations keep tracing short. Three take every branch of the self-calibration.
     "self-calibration": lambda: tb.SelfCalibration(iterations=3),
     "fastica": lambda: tb.FastICA(2),
+    "decision-directed": lambda: tb.DecisionDirected(2),
     "ls-cma": lambda: tb.LeastSquaresCMA(2),
     "envelope": lambda: tb.EnvelopeWeighted(2),
 }
