@@ -4,6 +4,8 @@ The streaming code computes in NumPy: its matrices are so small that the cost is
 """
 
 import math
+from bisect import bisect_left
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,6 +13,7 @@ CELL = 32  # Snapshots over which an output's power is averaged.
 # Added to the largest singular value that white noise has on average, against false alarms.
 _MARGIN = 0.5
 _DEVIATIONS = 5
+FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
 
 
 def covariance(x: np.ndarray) -> np.ndarray:
@@ -70,9 +73,23 @@ class Block:
         """Uᴴ response."""
         return (response.conj() @ self.vectors).conj()
 
+    def strong(self, coordinates: np.ndarray, share: float, eigenvalue: float = math.inf) -> int:
+        """How many sources are not faint beside a response's own eigenvalue.
+
+        That is the one that completes ``share`` of its ``coordinates``, or ``eigenvalue`` if that is less.
+        """
+        values = self.values[: self.sources].tolist()
+        shares = list(accumulate(abs(each) ** 2 for each in coordinates[: self.sources].tolist()))
+        own = min(eigenvalue, values[bisect_left(shares, share * shares[-1])])
+        return sum(value - self.noise > FAINT * (own - self.noise) for value in values)
+
     def output(self, v: np.ndarray) -> np.ndarray:
         """The output of the whitened weights ``v``."""
         return self.x @ (self.whitener @ v).conj().astype(self.x.dtype)
+
+    def correlate(self, y: np.ndarray) -> np.ndarray:
+        """E[z y*] of the whitened snapshots z: the whitened weights whose output is nearest to ``y``."""
+        return ((y.conj() @ self.x).conj() @ self.whitener).conj() / self.snapshots
 
     def capon(self, response: np.ndarray) -> np.ndarray:
         """R⁻¹ response, loaded only as far as the noise's eigenvalues scatter in a block of this length."""

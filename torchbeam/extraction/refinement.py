@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .block import Block, Envelope, covariance, likeness, norm2, power
+from .block import FAINT, Block, Envelope, covariance, likeness, norm2, power
 
 # A component is believed if its square exceeds its error's variance by this: three deviations.
 SIGNIFICANT = 9
@@ -14,6 +14,8 @@ _SINGLE_CARRIER = 0.5  # Clean PSK and QAM have a dispersion below 0.4.
 _SAME_RESPONSE = 0.85
 _CONVERGED = 0.01
 _MOST_STEPS = 3
+_MOVING = 0.1  # The share of the output times a ramp that the array must be able to give.
+_STILL = 128  # Snapshots over which no source moves.
 _LAGS = 8  # Snapshots, to either side, within which echoes are sought.
 
 
@@ -99,6 +101,13 @@ def refine(estimate: Estimate) -> Estimate:
     """Remove other signals from the output, by its pauses if it has any and otherwise by its modulus."""
     if np.count_nonzero(estimate.doubt) < 2:
         return estimate
+    estimate = _iterate(estimate)
+    if estimate.modulated or not estimate.block.sources or not (flat := _flatten(estimate)):
+        return estimate
+    return flat if flat.bursty else _iterate(flat)
+
+
+def _iterate(estimate: Estimate) -> Estimate:
     for _ in range(_MOST_STEPS):
         before = estimate.v
         v = (_envelope_step if estimate.bursty else _kurtosis_step)(estimate)
@@ -106,6 +115,43 @@ def refine(estimate: Estimate) -> Estimate:
         if likeness(before, estimate.v) > 1 - _CONVERGED:
             break
     return estimate
+
+
+def _flatten(estimate: Estimate) -> Estimate | None:
+    """The estimate without the slope that a moving source's gain may have over the block, if it has one.
+
+    Such a source fills a second, faint direction with its signal times a ramp. Weights that lean towards it
+    fade the source in or out. That passes for a pause, and so the steps on the envelope lean further.
+    """
+    block = estimate.block
+    faint = estimate.v.copy()
+    faint[: block.strong(estimate.response, 0.75)] = 0
+    if not _CONVERGED < norm2(faint) < 1 - _CONVERGED**2:
+        return None
+    plain = Estimate(block, estimate.v - faint, estimate.doubt)
+    sloped = plain.y * (np.arange(block.snapshots, dtype=plain.y.real.dtype) - plain.envelope.centre)
+    ramp = block.correlate(sloped) * (estimate.doubt > 0) / math.sqrt(norm2(sloped) / block.snapshots)
+    ramp -= plain.v * np.vdot(plain.v, ramp)
+    if norm2(ramp) < _MOVING or likeness(ramp, faint) < 0.25:
+        return None
+    return plain.moved(_quietest(block, np.stack([plain.v, ramp * norm2(ramp) ** -0.5], 1)))
+
+
+def is_shadow(estimate: Estimate) -> bool:
+    """Whether the output is only the motion of a much stronger source: its signal, at a gain that varies."""
+    block, cells = estimate.block, estimate.block.snapshots // _STILL
+    count = int(np.count_nonzero(block.values[: block.sources] * norm2(estimate.weights) > 1 / FAINT))
+    if not count or cells < 2:
+        return False
+    z = (block.x[: cells * _STILL] @ block.whitener[:, :count].conj()).reshape(cells, _STILL, count)
+    y = estimate.y[: cells * _STILL].reshape(cells, 1, _STILL)
+    explained = norm2(y.conj() @ np.linalg.qr(z)[0]) / y.size
+    return explained - count / _STILL > max(0.1, (1 - estimate.noise) / 2)
+
+
+def _quietest(block: Block, directions: np.ndarray) -> np.ndarray:
+    """The combination of orthonormal whitened weights that is the smallest, and so has the least noise."""
+    return directions @ np.linalg.eigh(directions.conj().T @ (directions / block.values[:, None]))[1][:, 0]
 
 
 def _envelope_step(estimate: Estimate) -> np.ndarray:
@@ -118,7 +164,9 @@ def _envelope_step(estimate: Estimate) -> np.ndarray:
     block, envelope = estimate.block, estimate.envelope
     real = block.x.real.dtype
     cells = block.x[: len(envelope.cells) * envelope.size].view(real).reshape(len(envelope.cells), -1)
-    weighted = cells * np.sqrt(envelope.weights(estimate.noise)).astype(real)[:, None]
+    scales = np.sqrt(envelope.weights(estimate.noise)).astype(real)[:, None]
+    weighted = cells * scales
+    independent = _independent((estimate.y[: len(cells) * envelope.size].reshape(len(cells), -1) * scales).ravel())
     count = block.signals
     whitener = block.whitener[:, :count]
     matrix = (
@@ -129,10 +177,16 @@ def _envelope_step(estimate: Estimate) -> np.ndarray:
     slope = matrix - np.vdot(v, matrix @ v).real * np.eye(count)
     residual = slope @ v
     slope -= np.outer(residual, v.conj())
-    spread = (slope * doubt) @ slope.conj().T + matrix / block.snapshots
+    spread = (slope * doubt) @ slope.conj().T + matrix / independent
     step = np.zeros_like(estimate.v)
     step[:count] = doubt * (slope.conj().T @ np.linalg.solve(spread, residual))
     return estimate.v - step
+
+
+def _independent(y: np.ndarray) -> float:
+    """About how many independent samples ``y`` holds, judged by the correlation of neighbours."""
+    memory = likeness(y[1:], y[:-1])
+    return max(1.0, len(y) * (1 - memory) / (1 + memory))
 
 
 def _kurtosis_step(estimate: Estimate) -> np.ndarray:
@@ -144,8 +198,8 @@ def _kurtosis_step(estimate: Estimate) -> np.ndarray:
     """
     block, y, v = estimate.block, estimate.y, estimate.v
     n = block.snapshots
-    target = y.conj() * estimate.envelope.powers - (complex(y @ y) / n).conjugate() * y  # φ*
-    moment = ((target @ block.x).conj() @ block.whitener).conj() / n
+    target = y * estimate.envelope.powers - complex(y @ y) / n * y.conj()  # φ
+    moment = block.correlate(target)
     beta = float(np.vdot(v, moment).real)
     if beta > 2:  # Heavy tails are more often the spikes of another source.
         return v
@@ -204,10 +258,7 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
     echoes = directions[:, predicted > 0.5]
     if echoes.shape[1] < 2:
         return None
-    # Of their combinations, the one that takes the smallest weights has the least noise.
-    combinations = np.linalg.eigh(echoes.conj().T @ (echoes / block.values[:count, None]))[1]
-    v = np.zeros_like(estimate.v)
-    v[:count] = echoes @ combinations[:, 0]
+    v = _quietest(block, np.pad(echoes, ((0, block.sensors - count), (0, 0))))
     if likeness(block.coordinates(steering), v * block.roots) < 0.25:
         return None
     gathered = Estimate(block, v, estimate.doubt)

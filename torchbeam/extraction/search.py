@@ -13,7 +13,6 @@ from .refinement import DRIFT, SIGNIFICANT
 # The share of a steering vector that the true response explains at least. Real arrays come down to a third.
 _EXPLAINED = 0.25
 UNCALIBRATED = 0.04  # The share of a response that sensor errors of 0.1 and 10° take from its direction.
-_FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
 _FALSE_ALARM = 1e-3
 _ALIAS = 0.95  # Steering vectors with a squared correlation above this are one direction.
 
@@ -62,7 +61,8 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
         return
     first, rows = manifold.stretch(position - reach, position + reach)
     here = Candidate.of(block, position, manifold.steering(position))
-    counts = dict.fromkeys([_strong(block, here, 0.75), block.sources])
+    most, least = (block.strong(here.coordinates, share) for share in (1 - _EXPLAINED, _EXPLAINED))
+    counts = dict.fromkeys([most, block.sources, least])
     peaks = [each for count in counts for each in _peaks(block, rows, count, first, position)]
     close = [each for each in peaks if abs(each - position) < reach / 2]
     if not close and block.sources > 1 and here.misfit < 3 * UNCALIBRATED:
@@ -106,7 +106,7 @@ def near_response(
         return
     # A turn that gains no more than chance would only make the output's phase wander. But a faint eigenvector
     # may be the source's own motion, and hide the need for one.
-    count = _strong(block, last, 1 - strength.clear / 4, strength.eigenvalue)
+    count = block.strong(last.coordinates, 1 - strength.clear / 4, strength.eigenvalue)
     if last.misfit < chance and count == block.sources:
         yield last
     steering = manifold.steering(last.position)
@@ -127,13 +127,6 @@ def tolerance(block: Block) -> float:
     spare = block.sensors - block.sources
     ways = math.lgamma(block.sensors) - math.lgamma(block.sources) - math.lgamma(spare + 1)
     return min(max(math.exp((math.log(_FALSE_ALARM) - ways) / spare), block.sensors * DRIFT), _EXPLAINED)
-
-
-def _strong(block: Block, near: Candidate, share: float, eigenvalue: float = math.inf) -> int:
-    """How many sources are not faint beside ``eigenvalue``, or the one that completes ``share`` of ``near``."""
-    shares = power(near.coordinates[: block.sources]).cumsum()
-    own = min(eigenvalue, block.values[shares.searchsorted(share * shares[-1])])
-    return int(np.count_nonzero(block.values[: block.sources] > _FAINT * own))
 
 
 def _peaks(block: Block, responses: np.ndarray, sources: int, first: int, position: float) -> list[float]:

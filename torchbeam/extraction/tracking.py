@@ -9,7 +9,7 @@ import numpy as np
 
 from .block import Block, likeness, norm2
 from .manifold import HALF_POWER, POINTING, Manifold
-from .refinement import DRIFT, SIGNIFICANT, Estimate, adopt, gather_echoes, project, refine
+from .refinement import DRIFT, SIGNIFICANT, Estimate, adopt, gather_echoes, is_shadow, project, refine
 from .search import UNCALIBRATED, Candidate, Strength, near_direction, near_response, tolerance
 
 # Runs the beamformer on the block towards a steering vector.
@@ -28,6 +28,9 @@ class Sighting(NamedTuple):
     error: float
     coordinates: np.ndarray
     doubt: np.ndarray
+
+    def estimate(self, block: Block) -> Estimate:
+        return Estimate(block, self.coordinates / block.roots, self.doubt)
 
 
 class Course:
@@ -123,7 +126,7 @@ class Tracker:
             sighting = next(self._returns(block, self.course, start + block.snapshots / 2), None)
         if not sighting:
             return None
-        estimate = Estimate(block, sighting.coordinates / block.roots, sighting.doubt)
+        estimate = sighting.estimate(block)
         if estimate.bursty or not self._echoing:  # A steady modulus would cost the echoes.
             estimate = refine(estimate)
         return sighting.candidate, sighting.error, estimate
@@ -146,9 +149,8 @@ class Tracker:
         """Sources near the look direction: any at first, and later one that is much nearer than ours."""
         manifold, look = self._manifold, self._manifold.rows[0]
         if self.course is None:
-            yield from (
-                self._sight(block, each) for each in near_direction(block, manifold, 0, manifold.reach(0))
-            )
+            seen = [self._sight(block, each) for each in near_direction(block, manifold, 0, manifold.reach(0))]
+            yield from sorted(seen, key=lambda each: is_shadow(each.estimate(block)))
             return
         if (
             abs(self.position) > manifold.reach(0) / 2
@@ -158,7 +160,8 @@ class Tracker:
             for found in near_direction(block, manifold, 0, abs(self.position) / 2):
                 sighting = self._sight(block, found)
                 response = block.vectors @ sighting.coordinates
-                if likeness(self.response, response) < halfway < likeness(look, response):
+                nearer = likeness(self.response, response) < halfway < likeness(look, response)
+                if nearer and not is_shadow(sighting.estimate(block)):
                     yield sighting
 
     def _returns(self, block: Block, course: Course, time: float) -> Iterator[Sighting]:
