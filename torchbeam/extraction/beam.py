@@ -2,13 +2,31 @@
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from .block import Block, covariance, norm2
+from .block import Block, Envelope, covariance, norm2, power
 from .manifold import HALF_POWER, Manifold
 from .method import Method
+from .refinement import Estimate
 from .tracking import Tracker
+
+
+class Presence(NamedTuple):
+    """The source in a stretch of the output.
+
+    Attributes:
+        share: Of the samples in which it is on.
+        on: Which those are, or None if it does not pause.
+        sinr_db: While it is on.
+        reference_db: The same in delay-and-sum's output.
+    """
+
+    share: float = 0.0
+    on: np.ndarray | None = None
+    sinr_db: float = math.nan
+    reference_db: float = math.nan
 
 
 class Beam:
@@ -24,9 +42,6 @@ class Beam:
     Attributes:
         weights: For the latest block.
         reference: Delay-and-sum's.
-        noise: The power of the output of ``weights`` without the source.
-        gains: The source's power in the output of ``weights`` and of ``reference``, over the rest of it.
-            It is the mean over the block, pauses included, and None if the source is absent.
     """
 
     def __init__(self, manifold: Manifold, method: Method, hop: int, held: bool, every_block: bool) -> None:
@@ -34,17 +49,17 @@ class Beam:
         self._manifold, self._method, self._held, self._every_block = manifold, method, held, every_block
         self._block: Block | None = None
         self._steering, self._home = manifold.look, math.nan
-        self._moved = self._warned = False
+        self._moved = self._warned = self._renewed = False
         self._gain: complex | None = None if every_block else 1
         self.weights = self.reference = manifold.look / norm2(manifold.look)
-        self.noise = 0.0
-        self.gains: tuple[float, float] | None = None
+        self._noise = 0.0  # The power of the output of the weights without the source.
+        self._ratios: list[float] = []  # The mean SINR of both over the block, unless the source is absent.
 
     def adapt(self, x: np.ndarray, start: int) -> None:
         """Take the block that begins at snapshot ``start``. Its level must be near 1."""
         live = _live(x)
         if live is not None and live.sum() < 2:
-            self._block = self.gains = None
+            self._block, self._ratios, self._renewed = None, [], False
             self.weights = self.weights if not live.any() else self._only(live)
             return
         seen = x if live is None else self._drown(x, live)
@@ -56,12 +71,15 @@ class Beam:
             pair = (x, steering) if live is None else (x * live, steering * live)
             return self._method(*pair, rare=not self._every_block)
 
+        renewed, self._renewed = self._renewed, False
         if self._block and self._block.explains(matrix):
             self.tracker.hold(start + len(x) / 2)
             if not (self._every_block and self.tracker.estimate):
                 return
+        elif renewed and self.tracker.coast(matrix):
+            self._point()
         else:
-            self._block = Block(seen, matrix)
+            self._block, self._renewed = Block(seen, matrix), True
             self.tracker.update(self._block, start, None if self._every_block else run)
             self._point()
         estimate = self.tracker.estimate
@@ -72,7 +90,24 @@ class Beam:
         else:
             weights = self._block.capon(self.tracker.response)
         self.weights = self._normalised(weights if live is None else weights * live, live)
-        self._measure(self._block)
+        self._ratios = []
+        if estimate:
+            both = np.array([self.weights, self.reference])
+            wanted, rest = _divide(estimate, self.tracker.echoes, both)
+            self._noise, self._ratios = float(rest[0]), (wanted / rest).tolist()
+
+    def presence(self, y: np.ndarray, length: int) -> Presence:
+        """The source in the first ``length`` samples of the latest block's output ``y``."""
+        share, duty, on = 1.0, 1.0, None
+        if self._ratios and self.tracker.estimate and self.tracker.estimate.bursty:
+            envelope = Envelope(y)
+            active = envelope.active(self._noise)
+            part = active[: max(1, length // envelope.size)]
+            share, duty = (int(np.count_nonzero(each)) / len(each) for each in (part, active))
+            on = part.repeat(envelope.size)[:length]
+        if not (self._ratios and share):
+            return Presence()
+        return Presence(share, on, *(10 * math.log10(max(ratio / duty, 1e-30)) for ratio in self._ratios))
 
     def _point(self) -> None:
         """Keep the steering vector at the look direction until the source has clearly moved."""
@@ -96,28 +131,6 @@ class Beam:
             return weights
         return weights * ((self._gain or 1) / gain) if gain else self.weights
 
-    def _measure(self, block: Block) -> None:
-        """Split the covariance into the source and the rest, and pass both through each set of weights."""
-        estimate = self.tracker.estimate
-        if estimate is None:
-            self.gains = None
-            return
-        floor = block.noise
-        if block.saturated:  # No eigenvalue shows the noise, but a constant modulus scatters by twice it.
-            floor = min(floor, max(estimate.dispersion, 1e-6) / 2 / norm2(estimate.weights))
-        elif (
-            block.crowded and estimate.noise > 0.5
-        ):  # The source is in the last one, and only pauses show it.
-            floor *= max(min(1, float(np.quantile(estimate.envelope.cells, 0.1))), 1e-6)
-        excess = np.maximum(block.values - floor, 0)
-        own = estimate.v / block.roots
-        source = excess * own / math.sqrt(max(float(np.vdot(own, excess * own).real), 1e-300))
-        both = np.array([self.weights, self.reference]).conj() @ block.vectors
-        shares = np.square(np.abs(both))
-        wanted = np.square(np.abs(both @ source))
-        rest = np.maximum(shares @ block.values - wanted, floor * shares.sum(1))
-        self.noise, self.gains = float(rest[0]), tuple((wanted / rest).tolist())
-
     def _drown(self, x: np.ndarray, live: np.ndarray) -> np.ndarray:
         """``x`` with loud noise on its dead channels, which the tracker then treats like any interferer."""
         self._warn()
@@ -134,6 +147,38 @@ class Beam:
         if not self._warned:
             self._warned = True
             warnings.warn("a channel is dead for part of the recording, and is left out there", stacklevel=2)
+
+
+def _divide(
+    estimate: Estimate, echoes: np.ndarray | None, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The power of the source and of everything else in the output of each row of ``weights``.
+
+    The source's covariance is the part of the block's, less the noise, that its own output predicts. Gathered
+    ``echoes`` count as the source.
+    """
+    block, floor = estimate.block, _noise_floor(estimate)
+    excess = np.maximum(block.values - floor, 0)
+    if echoes is None:
+        own = estimate.v / block.roots
+        source = (excess * own / math.sqrt(max(float(np.vdot(own, excess * own).real), 1e-300)))[:, None]
+    else:
+        own = block.vectors.conj().T @ echoes / block.values[:, None]
+        roots = np.sqrt(excess)[:, None]
+        source = roots * np.linalg.qr(roots * own)[0]
+    rows = weights.conj() @ block.vectors
+    shares, wanted = power(rows), power(rows @ source).sum(1)
+    return wanted, np.maximum(shares @ block.values - wanted, floor * shares.sum(1))
+
+
+def _noise_floor(estimate: Estimate) -> float:
+    """The noise of one sensor."""
+    block = estimate.block
+    if block.saturated:  # No eigenvalue shows it, but a constant modulus scatters by twice the noise.
+        return min(block.noise, max(estimate.dispersion, 1e-6) / 2 / norm2(estimate.weights))
+    if block.crowded and estimate.noise > 0.5:  # The source is in the last one, and only its pauses show it.
+        return block.noise * max(min(1, float(np.quantile(estimate.envelope.cells, 0.1))), 1e-6)
+    return block.noise
 
 
 def _live(x: np.ndarray) -> np.ndarray | None:

@@ -19,8 +19,8 @@ FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or d
 def covariance(x: np.ndarray) -> np.ndarray:
     """E[x xᴴ] of contiguous snapshots, summed in their precision, by one real product; complex128."""
     real = x.view(x.real.dtype)
-    gram = (real.T @ real).astype(float).view(complex)
-    return ((gram[0::2] - 1j * gram[1::2]) / len(x)).conj()
+    gram = np.multiply(real.T @ real, 1 / len(x), dtype=float).view(complex).conj()
+    return gram[0::2] + 1j * gram[1::2]
 
 
 def power(y: np.ndarray) -> np.ndarray:
@@ -154,7 +154,7 @@ class Envelope:
         self.mean = float(self.cells.sum()) / len(self.cells)
 
     def level(self, noise: float) -> float:
-        """The power while the source is on: a mean that weights each cell by its excess over noise, squared."""
+        """The power while the source is on: the cells' mean, weighted by their squared excess over noise."""
         weights = np.square(self.cells - noise)
         return float(weights @ self.cells) / (float(weights.sum()) or 1.0)
 
@@ -178,6 +178,11 @@ class Envelope:
         if float(self.cells @ self.cells) > (1 + 8 / self.size) * count * self.mean**2:
             return True
         return float(self.weights(noise).sum()) > 1.5 * count
+
+    def is_quiet(self, noise: float) -> bool:
+        """Whether the source pauses for long, and nothing but ``noise`` is heard meanwhile."""
+        pauses = self.cells[self.cells < 2 * noise]
+        return 3 * len(pauses) > len(self.cells) and float(pauses.sum()) < 1.03 * noise * len(pauses)
 
     def active(self, noise: float) -> np.ndarray:
         """Whether each cell is nearer, in dB, to the source's level than to ``noise``."""

@@ -12,7 +12,6 @@ from torch import Tensor, nn
 from ..arrays import Array
 from ..checks import TensorLike, as_complex, check_finite, check_integer, check_number, check_steering
 from .beam import Beam
-from .block import Envelope
 from .framing import Fader, Framer
 from .manifold import Manifold
 from .method import METHOD, Method
@@ -21,9 +20,10 @@ from .reports import Meter, Quality, Recorder, Report, Track
 __all__ = ["BLOCK", "METHOD", "Extractor"]
 
 BLOCK = 4096
-# The source is lost once it has been absent this many times longer than in any pause, and than a block.
 _OVERDUE = 4
-_PATIENCE = 1024  # Blocks of absence after which that is said at once, and not only at the end.
+_PATIENCE = (
+    1024  # Hops of absence after which a missing source is warned of at once, and not only at the end.
+)
 
 
 class Extractor:
@@ -87,12 +87,17 @@ class Extractor:
         self._home: torch.device | None = None  # Of the chunks, if they are tensors.
         self._unit = 0.0  # The power of two that brings the stream's level near 1.
         self._last_seen, self._longest_pause = 0, 2 * hop
-        self._ended = self._missed = False
+        self._ended, self._missed = "", False  # What ended the stream, and whether an absence was warned of.
 
     @property
     def found(self) -> bool:
         """Whether the source has been found."""
         return self._beam.tracker.course is not None
+
+    @property
+    def lost(self) -> bool:
+        """Whether it has since been absent four times longer than in any earlier pause, and than a block."""
+        return self.found and self._meter.count - self._last_seen > _OVERDUE * self._longest_pause
 
     @property
     def azimuth(self) -> float:
@@ -124,25 +129,25 @@ class Extractor:
             ValueError: If the chunk is malformed or not finite. It is then ignored, and the stream can go on.
         """
         if self._ended:
-            raise ValueError("flush() has ended this stream; make a new Extractor for another")
+            raise ValueError(f"{self._ended} has ended this stream; make a new Extractor for another")
         x = self._checked(chunk)
         self.snapshots += len(x)
         return self._filter(self._framer.push(x))
 
     def flush(self) -> Any:
         """End the stream, and return the rest of the output: in all, one sample for each snapshot."""
+        if self._ended:
+            return self._filter([])
         y = self._filter(self._framer.flush())
-        if not self._ended and self.snapshots:
+        self._ended = "flush()"
+        if self.snapshots:
             self._miss()
-        self._ended = True
         return y
 
     def _checked(self, chunk: TensorLike) -> np.ndarray:
-        shape = tuple(getattr(chunk, "shape", ()))
-        if not (isinstance(chunk, np.ndarray) and chunk.dtype in (np.complex64, np.complex128)):
-            x = as_complex("chunk", chunk).numpy(force=True)
-        else:
-            x = chunk
+        ready = isinstance(chunk, np.ndarray) and chunk.dtype in (np.complex64, np.complex128)
+        x = np.asarray(chunk) if ready else as_complex("chunk", chunk).numpy(force=True)
+        shape = x.shape
         if len(shape) != 2 or shape[1] != self._sensors:
             fix = "; it looks transposed" if shape[:-1] == (self._sensors,) else ""
             raise ValueError(f"chunk must have shape (snapshots, {self._sensors}), found {shape}{fix}")
@@ -162,9 +167,12 @@ class Extractor:
         return x
 
     def _filter(self, blocks: Iterable[tuple[np.ndarray, bool]]) -> TensorLike:
-        y = np.concatenate(
-            [np.empty(0, self._dtype or np.complex64), *(self._step(*each) for each in blocks)]
-        )
+        try:
+            pieces = [self._step(*each) for each in blocks]
+        except BaseException as error:  # Part of a chunk is spent, so later output would be out of step.
+            self._ended = f"a {type(error).__name__}"
+            raise
+        y = np.concatenate([np.empty(0, self._dtype or np.complex64), *pieces])
         return y if self._home is None else torch.from_numpy(y).to(self._home)
 
     def _step(self, block: np.ndarray, last: bool) -> np.ndarray:
@@ -179,53 +187,37 @@ class Extractor:
         whole = x @ beam.weights.conj().astype(x.dtype)
         y = self._fader.push(whole, last)
 
-        presence, on, (sinr_db, reference_db) = self._presence(whole, len(y))
+        presence, on, sinr_db, reference_db = beam.presence(whole, len(y))
         self._meter.add(y, presence, sinr_db, on)
         if presence or not self.found:
-            self._reference.add(
-                x[: len(y)] @ beam.reference.conj().astype(x.dtype), presence, reference_db, on
-            )
+            reference = x[: len(y)] @ beam.reference.conj().astype(x.dtype)
+            self._reference.add(reference, presence, reference_db, on)
         weights = np.zeros(self._sensors, x.dtype)
         weights[self._channels or slice(None)] = beam.weights
         report = Report(start, start + len(y), presence, self.azimuth, sinr_db, weights)
         self._recorder.add(report)
         if presence:
             self._longest_pause = max(self._longest_pause, start - self._last_seen)
-            self._last_seen = report.stop
+            self._last_seen, self._missed = report.stop, False
         elif report.stop - self._last_seen > _PATIENCE * self._hop:
             self._miss()
         if self._on_block:
             self._on_block(report)
         return (y.view(real) / unit).view(y.dtype)
 
-    def _presence(self, y: np.ndarray, length: int) -> tuple[float, np.ndarray | None, Sequence[float]]:
-        """Of the first ``length`` samples of a block's output: the source's share, which they are, the SINRs."""
-        beam, estimate = self._beam, self._beam.tracker.estimate
-        presence, duty, on = float(beam.gains is not None), 1.0, None
-        if presence and estimate and estimate.bursty:
-            envelope = Envelope(y)
-            active = envelope.active(beam.noise)
-            part = active[: max(1, length // envelope.size)]
-            presence, duty = np.count_nonzero(part) / len(part), np.count_nonzero(active) / len(active)
-            on = part.repeat(envelope.size)[:length]
-        if not (presence and beam.gains):
-            return 0.0, None, (math.nan, math.nan)
-        return presence, on, [10 * math.log10(max(gain / duty, 1e-30)) for gain in beam.gains]
-
     def _miss(self) -> None:
-        """Say, once, that the source was never found or has been absent for too long."""
+        """Say, once for each absence, that the source was never found or is lost."""
+        if self._missed or (self.found and not self.lost):
+            return
+        self._missed = True
         near = f" near azimuth {self.azimuth:.1f}°" if self._manifold.directed else ""
-        if not self.found:
-            message = f"the source was never found{near}; the output is what that beam hears"
-        elif self._meter.count - self._last_seen > _OVERDUE * self._longest_pause:
+        if self.found:
             message = (
                 f"the source was lost at snapshot {self._last_seen:,}{near}: it fell silent or moved away"
             )
         else:
-            return
-        if self._missed != (told := (self.found, self._last_seen)):
-            self._missed = told
-            warnings.warn(message, stacklevel=3)
+            message = f"the source was never found{near}; the output is what that beam hears"
+        warnings.warn(message, stacklevel=3)
 
 
 def _presume(

@@ -1,9 +1,13 @@
 """The presumed array's responses along a circle of azimuths, tabulated for the tracker."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 import torch
 
 from ..arrays import Array, respond
+from .block import norm2, power
 
 # Distances on the manifold are angles between unit steering vectors, to first order, in radians.
 STEP = 0.05
@@ -33,7 +37,7 @@ class Manifold:
         if array is not None:
             probes = azimuth + np.arange(360.0)
             fastest = _distances(*(_respond(array, probes + d, elevation) for d in (0, 1e-3))).max() / 1e-3
-            self.step = 360 / np.ceil(360 * max(1, fastest / STEP))
+            self.step = 360 / math.ceil(360 * max(1, fastest / STEP))
             count = min(round(360 / self.step), _TABLE_VALUES // len(look))
             positions = (np.arange(count) + count // 2) % count - count // 2
             self._table = _respond(array, azimuth + self.step * positions, elevation)
@@ -49,6 +53,11 @@ class Manifold:
         row, fraction = divmod(position, 1)
         below, above = self._table[int(row) % len(self.rows)], self._table[int(row + 1) % len(self.rows)]
         return below + fraction * (above - below)
+
+    def gains(self, response: np.ndarray, position: float) -> np.ndarray:
+        """The gain of each sensor that makes a position's steering vector into ``response``."""
+        steering = self.steering(position)
+        return response * steering.conj() / (power(steering) + 1e-3 * norm2(steering) / len(steering))
 
     def stretch(self, low: float, high: float) -> tuple[int, np.ndarray]:
         """The rows that cover two positions and one more at each end, with the position of the first."""
@@ -77,13 +86,12 @@ class Manifold:
 
 def minima(costs: np.ndarray, first: int) -> list[float]:
     """The positions of the local minima between the ends of ``costs``, each refined by a parabola."""
-    slopes = costs[1:] - costs[:-1]
-    found = []
-    for index in ((slopes[:-1] <= 0) & (slopes[1:] >= 0)).nonzero()[0].tolist():
-        down, up = slopes[index : index + 2].tolist()
-        if up > down:
-            found.append(first + index + 1 - (up + down) / (2 * (up - down)))
-    return found
+    slopes = pairwise((costs[1:] - costs[:-1]).tolist())
+    return [
+        position - (up + down) / (2 * (up - down))
+        for position, (down, up) in enumerate(slopes, first + 1)
+        if down <= 0 <= up and up > down
+    ]
 
 
 def _respond(array: Array, azimuths: np.ndarray, elevation: float) -> np.ndarray:

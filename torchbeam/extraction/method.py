@@ -2,6 +2,7 @@
 
 import copy
 from contextlib import nullcontext
+from functools import cache
 
 import numpy as np
 import torch
@@ -17,6 +18,13 @@ from ..kernels.dispatch import fast_path
 
 METHOD = "hybrid-ccm-avf"
 
+# Reading a pretrained model takes as long as filtering 400,000 snapshots.
+_built = cache(catalogue.build)
+
+
+def _named(name: str, array: Array | None) -> nn.Module:
+    return catalogue.build(name, array) if "array" in catalogue.describe(name) else _built(name)
+
 
 class Method:
     """A copy of a beamformer, given as a module or by name, that takes and returns NumPy arrays.
@@ -29,16 +37,16 @@ class Method:
     def __init__(
         self, method: nn.Module | str | None, array: Array | None, device: torch.device | str
     ) -> None:
-        if method is None or isinstance(method, str):
-            model = catalogue.build(METHOD if method is None else method, array)
-        elif isinstance(method, nn.Module):
-            model = copy.deepcopy(method)
-        else:
+        model = (
+            _named(METHOD if method is None else method, array) if isinstance(method, str | None) else method
+        )
+        if not isinstance(model, nn.Module):
             raise TypeError(
                 f"method must be a name such as 'smi' or a module such as torchbeam.SMI(), found {method!r}"
             )
         self._device = torch.device(device)
-        self._model, self._precision = model.to(self._device).eval(), None
+        self._model = copy.deepcopy(model).to(self._device).eval()
+        self._precision: torch.dtype | None = None
         self.costly, self.fixed = isinstance(model, NeuralCCMAVF), isinstance(model, DelayAndSum)
 
     def __call__(self, snapshots: np.ndarray, steering: np.ndarray, rare: bool) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Estimating the wanted source's weights in one block, from a response that is roughly right."""
 
+import copy
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,23 +19,21 @@ _STILL = 128  # Snapshots over which no source moves.
 _LAGS = 8  # Snapshots, to either side, within which echoes are sought.
 
 
-@dataclass
 class Estimate:
     """Whitened weights ``v`` for the source in a block, as :class:`Block` defines them.
 
     Attributes:
         doubt: The variance of the error of each entry of ``v``.
+        y: The output, of unit power.
+        noise: The sensors' noise in it.
+        bursty: Whether it pauses.
     """
 
-    block: Block
-    v: np.ndarray
-    doubt: np.ndarray
-
-    def __post_init__(self) -> None:
-        self.v = self.v / math.sqrt(norm2(self.v))
-        self.y = self.block.output(self.v)
+    def __init__(self, block: Block, v: np.ndarray, doubt: np.ndarray) -> None:
+        self.block, self.v, self.doubt = block, v * norm2(v) ** -0.5, doubt
+        self.y = block.output(self.v)
         self.envelope = Envelope(self.y)
-        self.noise = self.block.noise * norm2(self.v / self.block.roots)
+        self.noise = block.noise * norm2(self.v / block.roots)
         self.bursty = self.envelope.is_bursty(self.noise)
 
     @property
@@ -59,7 +57,14 @@ class Estimate:
 
     def moved(self, v: np.ndarray) -> "Estimate":
         """The estimate at ``v``, unless its output is mostly another signal."""
-        return Estimate(self.block, v, self.doubt) if likeness(self.v, v) > 0.5 else self
+        change = 1 - likeness(self.v, v)
+        if change > 0.5:
+            return self
+        if change > self.noise / 20 or self.block.saturated:
+            return Estimate(self.block, v, self.doubt)
+        same = copy.copy(self)  # The change is lost in the noise, so the output need not be computed again.
+        same.v = v * norm2(v) ** -0.5
+        return same
 
 
 def project(
@@ -111,7 +116,9 @@ def _iterate(estimate: Estimate) -> Estimate:
     for _ in range(_MOST_STEPS):
         before = estimate.v
         v = (_envelope_step if estimate.bursty else _kurtosis_step)(estimate)
-        estimate = estimate if v is before else estimate.moved(v)
+        if v is before:
+            break
+        estimate = estimate.moved(v)
         if likeness(before, estimate.v) > 1 - _CONVERGED:
             break
     return estimate
@@ -158,20 +165,17 @@ def _envelope_step(estimate: Estimate) -> np.ndarray:
     """A Newton step towards silence in the pauses, weighed against the doubt of the start.
 
     With V = E[z zᴴ / σ²(t)] for the output's power σ²(t), the best v is an eigenvector of V. An error ε
-    leaves (V − β) v = (V − β) ε, where β = vᴴVv, to within a covariance of V / n. Of a source that keeps the
-    same times as ours that says nothing, and the step leaves it alone.
+    leaves (V − β) v = (V − β) ε, where β = vᴴVv, to within a covariance of V / n for n independent snapshots.
+    Of a source that keeps the same times as ours that says nothing, and the step leaves it alone.
     """
     block, envelope = estimate.block, estimate.envelope
-    real = block.x.real.dtype
-    cells = block.x[: len(envelope.cells) * envelope.size].view(real).reshape(len(envelope.cells), -1)
-    scales = np.sqrt(envelope.weights(estimate.noise)).astype(real)[:, None]
-    weighted = cells * scales
-    independent = _independent((estimate.y[: len(cells) * envelope.size].reshape(len(cells), -1) * scales).ravel())
+    if not block.crowded and envelope.is_quiet(estimate.noise):
+        return estimate.v
+    scales = np.sqrt(envelope.weights(estimate.noise)).astype(envelope.powers.dtype)
     count = block.signals
     whitener = block.whitener[:, :count]
-    matrix = (
-        whitener.conj().T @ covariance(weighted.view(block.x.dtype).reshape(-1, block.sensors)) @ whitener
-    )
+    matrix = whitener.conj().T @ covariance(_scaled(block.x, scales, envelope.size)) @ whitener
+    independent = _independent(_scaled(estimate.y, scales, envelope.size))
     matrix.flat[:: count + 1] += 1 / block.snapshots  # It is singular if the data has no noise.
     v, doubt = estimate.v[:count], estimate.doubt[:count]
     slope = matrix - np.vdot(v, matrix @ v).real * np.eye(count)
@@ -181,6 +185,12 @@ def _envelope_step(estimate: Estimate) -> np.ndarray:
     step = np.zeros_like(estimate.v)
     step[:count] = doubt * (slope.conj().T @ np.linalg.solve(spread, residual))
     return estimate.v - step
+
+
+def _scaled(x: np.ndarray, scales: np.ndarray, size: int) -> np.ndarray:
+    """The whole cells of ``size`` snapshots, each times its scale."""
+    cells = x[: len(scales) * size].view(scales.dtype).reshape(len(scales), -1)
+    return (cells * scales[:, None]).view(x.dtype).reshape(-1, *x.shape[1:])
 
 
 def _independent(y: np.ndarray) -> float:
@@ -235,15 +245,15 @@ def adopt(estimate: Estimate, weights: np.ndarray, presumed: np.ndarray) -> Esti
     return estimate.moved(estimate.v + change * (power(change) < SIGNIFICANT * estimate.doubt))
 
 
-def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
-    """The strongest signal of the source's transmitter, or None if it has no echoes that should be kept.
+def gather_echoes(estimate: Estimate, steering: np.ndarray) -> tuple[Estimate, np.ndarray] | None:
+    """The strongest signal of the source's transmitter and its paths' responses, if it has echoes to keep.
 
     Echoes that come a sample or more late fill several eigenvectors. A beamformer takes them for interferers
     and nulls them, and with them most of the transmitter's power. They are told from interferers by being
     predictable from the output at nearby times. The result must still resemble ``steering``.
 
-    Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that steadies the
-    modulus, and either costs less than 6 dB of SNR or changes the signal little.
+    Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that steadies
+    the modulus, and either costs less than 6 dB of SNR or changes the signal little.
     """
     block, lags = estimate.block, min(_LAGS, estimate.block.snapshots // 20)
     taps = 2 * lags + 1
@@ -255,12 +265,14 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> Estimate | None:
     cross, own = z.T @ lagged.conj() / len(z), covariance(lagged)
     own.flat[:: taps + 1] += 1 / len(z)
     predicted, directions = np.linalg.eigh(cross @ np.linalg.solve(own, cross.conj().T))
-    echoes = directions[:, predicted > 0.5]
+    echoes = np.pad(directions[:, predicted > 0.5], ((0, block.sensors - count), (0, 0)))
     if echoes.shape[1] < 2:
         return None
-    v = _quietest(block, np.pad(echoes, ((0, block.sensors - count), (0, 0))))
+    v = _quietest(block, echoes)
     if likeness(block.coordinates(steering), v * block.roots) < 0.25:
         return None
     gathered = Estimate(block, v, estimate.doubt)
     cheap = estimate.noise < 4 * gathered.noise or likeness(estimate.v, v) > 0.9
-    return None if cheap and estimate.dispersion < min(_SINGLE_CARRIER, gathered.dispersion) else gathered
+    if cheap and estimate.dispersion < min(_SINGLE_CARRIER, gathered.dispersion):
+        return None
+    return gathered, block.vectors * block.roots @ echoes

@@ -101,7 +101,7 @@ def _merge(first: list[float], second: list[float]) -> list[float]:
 
 
 class Meter:
-    """The mean SINR and the modulus dispersion of an output that arrives in pieces, while the source is on."""
+    """The mean SINR and the dispersion of an output that arrives in pieces, while the source is on."""
 
     def __init__(self) -> None:
         self.count, self._judged, self.on = 0, 0, 0.0

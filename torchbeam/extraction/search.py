@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,7 @@ _FALSE_ALARM = 1e-3
 _ALIAS = 0.95  # Steering vectors with a squared correlation above this are one direction.
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     """A unit ``response`` at a ``position``, with its ``coordinates`` in a block's eigenvectors.
 
     Attributes:
@@ -37,8 +37,7 @@ class Candidate:
         return cls(position, response, coordinates, norm2(coordinates[block.sources :]))
 
 
-@dataclass(frozen=True)
-class Strength:
+class Strength(NamedTuple):
     """How strong a source was in a block.
 
     Attributes:
@@ -73,7 +72,7 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
     for each in dict.fromkeys(close + peaks):
         candidate = Candidate.of(block, each, manifold.steering(each))
         # A sidelobe fits poorly, where every source has a direction that fits it much better.
-        if candidate.misfit < min(UNCALIBRATED, tolerance(block)) or (
+        if candidate.misfit < min(UNCALIBRATED, tolerance(block.sensors, block.sources)) or (
             candidate.misfit < 1 - _EXPLAINED
             and len(_directions(block, manifold, candidate.misfit / 2)) < block.sources
         ):
@@ -100,7 +99,7 @@ def near_response(
     chance = min(
         float(power(last.coordinates[: block.sources]) @ errors) * (spare + SIGNIFICANT), UNCALIBRATED
     )
-    limit = max(chance, tolerance(block))
+    limit = max(chance, tolerance(block.sensors, block.sources))
     if not manifold.directed:
         yield from [last] * (last.misfit < limit)
         return
@@ -109,8 +108,7 @@ def near_response(
     count = block.strong(last.coordinates, 1 - strength.clear / 4, strength.eigenvalue)
     if last.misfit < chance and count == block.sources:
         yield last
-    steering = manifold.steering(last.position)
-    gains = last.response * steering.conj() / (power(steering) + 1e-3 * norm2(steering) / block.sensors)
+    steering, gains = manifold.steering(last.position), manifold.gains(last.response, last.position)
     first, rows = manifold.stretch(span[0], span[2])
     for each in _peaks(block, rows * gains, count, first, span[1]):
         candidate = Candidate.of(block, each, last.response + gains * (manifold.steering(each) - steering))
@@ -119,14 +117,15 @@ def near_response(
     yield from [last] * (last.misfit < limit)
 
 
-def tolerance(block: Block) -> float:
+@cache
+def tolerance(sensors: int, sources: int) -> float:
     """The misfit that a response is very unlikely to have with other sources alone.
 
-    K random directions leave it less than m of its energy with a probability of about C(N − 1, K − 1) m^(N − K).
+    K random directions leave it under m of its energy with a chance of about C(N − 1, K − 1) m^(N − K).
     """
-    spare = block.sensors - block.sources
-    ways = math.lgamma(block.sensors) - math.lgamma(block.sources) - math.lgamma(spare + 1)
-    return min(max(math.exp((math.log(_FALSE_ALARM) - ways) / spare), block.sensors * DRIFT), _EXPLAINED)
+    spare = sensors - sources
+    ways = math.lgamma(sensors) - math.lgamma(sources) - math.lgamma(spare + 1)
+    return min(max(math.exp((math.log(_FALSE_ALARM) - ways) / spare), sensors * DRIFT), _EXPLAINED)
 
 
 def _peaks(block: Block, responses: np.ndarray, sources: int, first: int, position: float) -> list[float]:

@@ -15,7 +15,8 @@ from .search import UNCALIBRATED, Candidate, Strength, near_direction, near_resp
 # Runs the beamformer on the block towards a steering vector.
 Adviser = Callable[[np.ndarray], np.ndarray]
 
-_REVIEW = 512  # Hops between two runs of the beamformer, at least.
+_REVIEW = 2048  # Hops between two runs of the beamformer, at least.
+_NEARLY = 0.95  # The least share of the source's power that weights may keep when they are not renewed.
 _LOUDER = 10  # A source that returns this many times stronger and with another response is not the same.
 _SHADOWED = 0.05  # Nor is one that lies this much deeper in the nulls.
 _ECLIPSED = 0.3  # The share of its array gain below which a source is too near another to be told from it.
@@ -42,7 +43,7 @@ class Course:
         self.speed: float | None = None
 
     def span(self, time: float) -> tuple[float, float, float]:
-        """The least, the likeliest and the greatest position now: from where it was to where it was heading."""
+        """The least, likeliest and greatest position now: from where it was to where it was heading."""
         if self.speed is None:
             reach = self._manifold.reach(
                 self.position, math.inf if time - self._time > self._hop else HALF_POWER
@@ -78,6 +79,7 @@ class Tracker:
         position: Where it was last seen, on the manifold.
         response: Its estimated response, of unit norm; until then, the look direction's.
         estimate: Its weights in the latest block, or None if it is absent there.
+        echoes: The responses of its paths, as columns, if they are gathered and not nulled.
     """
 
     def __init__(self, manifold: Manifold, hop: int, confined: bool) -> None:
@@ -86,7 +88,8 @@ class Tracker:
         self.estimate: Estimate | None = None
         self.position, self.response = 0.0, manifold.rows[0]
         self._first = self._known = self.response  # The response when it was found, and at course.position.
-        self._reviewed, self._echoing = -math.inf, False
+        self.echoes: np.ndarray | None = None
+        self._reviewed = -math.inf
         self._strength = Strength()
         self._open = np.eye(len(self.response))  # As rows, the directions that were last free of others.
 
@@ -95,10 +98,33 @@ class Tracker:
         if self.course and self.estimate and not self.estimate.bursty and self.response is self._known:
             self.course.see(self.position, time)
 
+    def coast(self, matrix: np.ndarray) -> bool:
+        """Take the block after an update on trust, if the source is steady and comes out as it did.
+
+        The block's covariance ``matrix`` must give the latest weights the power that the source's course
+        predicts. Any new interferer that they let through would add to it.
+        """
+        course, estimate, manifold = self.course, self.estimate, self._manifold
+        if not (course and estimate) or estimate.bursty or self.response is not self._known:
+            return False
+        position, response, weights = self.position, self.response, estimate.weights
+        if course.speed:
+            position += course.speed * self._hop
+            turn = manifold.steering(position) - manifold.steering(self.position)
+            response = response + manifold.gains(response, self.position) * turn
+            response *= norm2(response) ** -0.5
+        gain = abs(np.vdot(weights, response) / np.vdot(weights, self.response)) ** 2
+        chance = 3 * math.sqrt(max(estimate.dispersion, 0) / estimate.block.snapshots)
+        excess = np.vdot(weights, matrix @ weights).real - gain * (1 - estimate.noise) - estimate.noise
+        if gain < _NEARLY or abs(excess) > min(estimate.noise / 5 + chance, 1 - _NEARLY):
+            return False
+        self.position, self.response = position, response
+        return True
+
     def update(self, block: Block, start: int, adviser: Adviser | None) -> None:
         """Look for the source in a block that begins at snapshot ``start``."""
         self.estimate = None
-        listening = block.saturated and not self._echoing
+        listening = block.saturated and self.echoes is None
         seen = (listening and self._listen(block)) or self._seek(block, start)
         if not seen and block.crowded and not listening:
             seen = self._listen(block)
@@ -110,9 +136,8 @@ class Tracker:
             if adviser:
                 presumed = found.coordinates * (estimate.doubt > 0)
                 estimate = adopt(estimate, adviser(steering), presumed)
-            gathered = gather_echoes(estimate, steering)
-            self._echoing = gathered is not None
-            estimate, error = (gathered, 1.0) if gathered else (estimate, error)
+            estimate, self.echoes = gather_echoes(estimate, steering) or (estimate, None)
+            error = error if self.echoes is None else 1.0
         self.estimate = estimate
         self._learn(estimate, found, error, start + estimate.envelope.centre)
 
@@ -121,13 +146,13 @@ class Tracker:
         if not block.sources:
             return None
         if sighting := next(self._acquisitions(block), None):
-            self.course, self._reviewed, self._echoing = None, -math.inf, False
+            self.course, self._reviewed, self.echoes = None, -math.inf, None
         elif self.course:
             sighting = next(self._returns(block, self.course, start + block.snapshots / 2), None)
         if not sighting:
             return None
         estimate = sighting.estimate(block)
-        if estimate.bursty or not self._echoing:  # A steady modulus would cost the echoes.
+        if estimate.bursty or self.echoes is None:  # A steady modulus would cost the echoes.
             estimate = refine(estimate)
         return sighting.candidate, sighting.error, estimate
 
@@ -149,7 +174,9 @@ class Tracker:
         """Sources near the look direction: any at first, and later one that is much nearer than ours."""
         manifold, look = self._manifold, self._manifold.rows[0]
         if self.course is None:
-            seen = [self._sight(block, each) for each in near_direction(block, manifold, 0, manifold.reach(0))]
+            seen = [
+                self._sight(block, each) for each in near_direction(block, manifold, 0, manifold.reach(0))
+            ]
             yield from sorted(seen, key=lambda each: is_shadow(each.estimate(block)))
             return
         if (
@@ -170,7 +197,7 @@ class Tracker:
         if self._confined:
             span = max(span[0], -manifold.reach(0)), span[1], min(span[2], manifold.reach(0))
         last = Candidate.of(block, course.position, self._known)
-        loudest, limit = _LOUDER * self._strength.power, tolerance(block)
+        loudest, limit = _LOUDER * self._strength.power, tolerance(block.sensors, block.sources)
         afresh = near_direction(block, manifold, (span[0] + span[2]) / 2, (span[2] - span[0]) / 2)
         for found in chain(
             near_response(block, manifold, last, span, self._strength),
@@ -199,7 +226,7 @@ class Tracker:
         error = found.misfit / spare + min(turn**2, HALF_POWER**2 / 16) / 10
         if self.course is None:  # A few of the noise's eigenvectors may miss the sensors' errors.
             error = max(error, UNCALIBRATED / block.sensors * 2 / (spare + 2))
-        error += UNCALIBRATED / block.sensors if self._echoing else 1e-12
+        error += 1e-12 if self.echoes is None else UNCALIBRATED / block.sensors
         return Sighting(found, error, *project(block, found.coordinates, error, loudest))
 
     def _learn(self, estimate: Estimate, found: Candidate, error: float, time: float) -> None:
@@ -231,4 +258,6 @@ class Tracker:
             return  # Beside another source, it is best known by its course.
         self.course.see(self.position, time, chance)
         self._known = self.response
-        self._open = np.vstack([block.vectors[:, block.sources :].T, weights * norm2(weights) ** -0.5]).conj()
+        self._open = np.concatenate(
+            [block.vectors.T[block.sources :], weights[None] * eigenvalue**0.5]
+        ).conj()
