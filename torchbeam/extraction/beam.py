@@ -55,8 +55,9 @@ class Beam:
         self._noise = 0.0  # The power of the output of the weights without the source.
         self._ratios: list[float] = []  # The mean SINR of both over the block, unless the source is absent.
 
-    def adapt(self, x: np.ndarray, start: int) -> None:
+    def adapt(self, x: np.ndarray, start: int, last: bool) -> None:
         """Take the block that begins at snapshot ``start``. Its level must be near 1."""
+        brief = last and not start and 1 < len(x) < max(64, 8 * x.shape[1])
         live = _live(x)
         if live is not None and live.sum() < 2:
             self._block, self._ratios, self._renewed = None, [], False
@@ -80,13 +81,15 @@ class Beam:
             self._point()
         else:
             self._block, self._renewed = Block(seen, matrix), True
-            self.tracker.update(self._block, start, None if self._every_block else run)
+            self.tracker.update(self._block, start, None if self._every_block else run, brief)
             self._point()
         estimate = self.tracker.estimate
         if self._method.fixed:
             weights = self._steering
         elif estimate:
             weights = run(self._steering) if self._every_block else estimate.weights
+        elif brief:  # Too few snapshots to say that the source is absent.
+            weights = run(self._steering)
         else:
             weights = self._block.capon(self.tracker.response)
         self.weights = self._normalised(weights if live is None else weights * live, live)

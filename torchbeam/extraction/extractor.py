@@ -183,7 +183,7 @@ class Extractor:
             self._unit = 2.0 ** -max(math.frexp(peak)[1], np.finfo(real).minexp + 2)
         unit = self._unit or 1.0
         x = (values * unit).view(block.dtype)
-        beam.adapt(x, start)
+        beam.adapt(x, start, last)
         whole = x @ beam.weights.conj().astype(x.dtype)
         y = self._fader.push(whole, last)
 

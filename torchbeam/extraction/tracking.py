@@ -17,6 +17,7 @@ Adviser = Callable[[np.ndarray], np.ndarray]
 
 _REVIEW = 2048  # Hops between two runs of the beamformer, at least.
 _NEARLY = 0.95  # The least share of the source's power that weights may keep when they are not renewed.
+_NEAR = 0.8  # The least squared correlation with the look direction of a source that only the method finds.
 _LOUDER = 10  # A source that returns this many times stronger and with another response is not the same.
 _SHADOWED = 0.05  # Nor is one that lies this much deeper in the nulls.
 _ECLIPSED = 0.3  # The share of its array gain below which a source is too near another to be told from it.
@@ -32,6 +33,14 @@ class Sighting(NamedTuple):
 
     def estimate(self, block: Block) -> Estimate:
         return Estimate(block, self.coordinates / block.roots, self.doubt)
+
+
+class Seen(NamedTuple):
+    """The source in a block: the candidate that led to it, that one's error, and its weights."""
+
+    candidate: Candidate
+    error: float
+    estimate: Estimate
 
 
 class Course:
@@ -89,7 +98,7 @@ class Tracker:
         self.position, self.response = 0.0, manifold.rows[0]
         self._first = self._known = self.response  # The response when it was found, and at course.position.
         self.echoes: np.ndarray | None = None
-        self._reviewed = -math.inf
+        self._reviewed, self._next_question = -math.inf, 0
         self._strength = Strength()
         self._open = np.eye(len(self.response))  # As rows, the directions that were last free of others.
 
@@ -121,13 +130,18 @@ class Tracker:
         self.position, self.response = position, response
         return True
 
-    def update(self, block: Block, start: int, adviser: Adviser | None) -> None:
-        """Look for the source in a block that begins at snapshot ``start``."""
+    def update(self, block: Block, start: int, adviser: Adviser | None, brief: bool = False) -> None:
+        """Look for the source in a block that begins at snapshot ``start``.
+
+        If the whole stream is so ``brief`` that its eigenvectors mean little, the adviser is always believed.
+        """
         self.estimate = None
         listening = block.saturated and self.echoes is None
         seen = (listening and self._listen(block)) or self._seek(block, start)
         if not seen and block.crowded and not listening:
             seen = self._listen(block)
+        if adviser and not self.course and (advised := self._consult(block, start, seen, adviser, brief)):
+            seen, adviser = advised, None
         if not seen:
             return
         found, error, estimate = seen
@@ -141,7 +155,29 @@ class Tracker:
         self.estimate = estimate
         self._learn(estimate, found, error, start + estimate.envelope.centre)
 
-    def _seek(self, block: Block, start: int) -> tuple[Candidate, float, Estimate] | None:
+    def _consult(
+        self, block: Block, start: int, seen: Seen | None, adviser: Adviser, brief: bool
+    ) -> Seen | None:
+        """The beamformer's source in the look direction, if it fits that better than the one ``seen``.
+
+        Eigenvectors fail to tell sources apart that are close or many, where their modulus still does. While
+        nothing is seen, the beamformer is asked at doubling intervals.
+        """
+        manifold, look = self._manifold, block.coordinates(self._manifold.look)
+        fit = likeness(look, seen.estimate.response) if seen else 0.0
+        due = block.sources >= block.sensors - 2 and start >= self._next_question
+        if not ((brief or fit < 1 - 2 * UNCALIBRATED) if seen else due):
+            return None
+        self._next_question = start + min(start + self._hop, _REVIEW * self._hop)
+        v = block.coordinates(adviser(manifold.look)) * block.roots
+        offered = Estimate(block, v, np.full(block.sensors, 1 / block.snapshots))
+        better = offered.modulated and likeness(look, offered.response) > max(fit + UNCALIBRATED, _NEAR)
+        if not (better or (brief and seen)):
+            return None
+        position = manifold.nearest(block.vectors @ offered.response, 0)
+        return Seen(Candidate.of(block, position, manifold.steering(position)), UNCALIBRATED, offered)
+
+    def _seek(self, block: Block, start: int) -> Seen | None:
         """Find the source by the eigenvectors of the noise, to which its response is orthogonal."""
         if not block.sources:
             return None
@@ -154,9 +190,9 @@ class Tracker:
         estimate = sighting.estimate(block)
         if estimate.bursty or self.echoes is None:  # A steady modulus would cost the echoes.
             estimate = refine(estimate)
-        return sighting.candidate, sighting.error, estimate
+        return Seen(sighting.candidate, sighting.error, estimate)
 
-    def _listen(self, block: Block) -> tuple[Candidate, float, Estimate] | None:
+    def _listen(self, block: Block) -> Seen | None:
         """Where the sources leave no such eigenvector, find it by Capon's output being more than noise."""
         found, error = Candidate.of(block, self.position, self.response), UNCALIBRATED / block.sensors
         v = found.coordinates / block.roots
@@ -168,7 +204,7 @@ class Tracker:
             ours = abs(estimate.v[-1]) ** 2 > 0.5
         if not (ours and (estimate.modulated or estimate.bursty)):
             return None
-        return found, error, estimate if block.saturated else refine(estimate)
+        return Seen(found, error, estimate if block.saturated else refine(estimate))
 
     def _acquisitions(self, block: Block) -> Iterator[Sighting]:
         """Sources near the look direction: any at first, and later one that is much nearer than ours."""
