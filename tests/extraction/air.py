@@ -6,7 +6,9 @@ import numpy as np
 
 import torchbeam as tb
 
-LINE = np.stack([np.zeros(8), np.arange(8) / 2], 1)
+
+def line(sensors):
+    return np.stack([np.zeros(sensors), np.arange(sensors) / 2], 1)
 
 
 def circle(sensors):
@@ -21,6 +23,11 @@ def steering(positions, azimuth):
 
 def gaussian(rng, *shape):
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def smooth(signal, taps):
+    signal = np.convolve(signal, np.hanning(taps), "same")
+    return signal / np.sqrt(np.mean(abs(signal) ** 2))
 
 
 def gate(snapshots, *stretches):
@@ -52,6 +59,8 @@ class Source:
             "fm": lambda: np.exp(1j * rng.normal(0, 0.6, n).cumsum()),
             "tone": lambda: np.exp(1j * rng.uniform(-3, 3) * np.arange(n)),
             "noise": lambda: gaussian(rng, n),
+            "shaped": lambda: smooth(np.kron(1j ** rng.integers(4, size=n), [1, 0, 0, 0])[:n], 9),
+            "narrow": lambda: smooth(gaussian(rng, n), 100),
         }
         return 10 ** (self.db / 20) * waveforms[self.kind]() * self.on
 
@@ -60,8 +69,9 @@ class Air:
     """What uncalibrated sensors receive of ``sources``, the first of which is wanted."""
 
     def __init__(
-        self, sources, n=32768, positions=LINE, snr_db=10, errors=0.12, wavefront=0, spread=0, seed=0
+        self, sources, n=32768, positions=None, snr_db=10, errors=0.12, wavefront=0, spread=0, seed=0
     ):
+        positions = line(8) if positions is None else positions
         rng, sensors = np.random.default_rng(seed), len(positions)
         gains = 1 + errors * np.sqrt(2) * gaussian(rng, sensors)
         self.array, self.sources = tb.Array(positions), sources
@@ -101,6 +111,11 @@ class Air:
                 losses.append(10 * np.log10(self.best(start + cell // 2) / sinr))
         off = np.mean(abs(y[~self.on]) ** 2) / np.mean(gains) if not self.on.all() else 1e-30
         return np.mean(losses), 10 * np.log10(off), np.ptp(np.percentile(10 * np.log10(gains), [2, 98]))
+
+
+def sinr_db(y, signal):
+    explained = abs(np.vdot(y, signal)) ** 2 / (np.vdot(y, y) * np.vdot(signal, signal)).real
+    return 10 * np.log10(explained / (1 - explained))
 
 
 def run(x, array, azimuth=20, **options):

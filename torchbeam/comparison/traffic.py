@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from ..arrays import Array
-from ..checks import TensorLike, check_integer
+from ..checks import TensorLike, check_finite, check_integer
 from ..extraction.extractor import METHOD, Extractor
 from ..linalg import abs2
 from ..simulation.traffic import NAMED, Traffic, Transmission
@@ -44,6 +44,7 @@ def score(y: TensorLike, truth: Transmission) -> Score:
     y, signal, on = torch.as_tensor(y).cpu(), truth.signal.cdouble(), truth.active[:, 0]
     if y.shape != signal.shape:
         raise ValueError(f"the output must have shape {tuple(signal.shape)}, found {tuple(y.shape)}")
+    check_finite("the output", y)
     segments = _segments(on)
     if not segments:
         return Score(math.nan, math.nan, math.nan)
@@ -51,7 +52,9 @@ def score(y: TensorLike, truth: Transmission) -> Score:
     (gains, sinrs), (_, best) = (_fit(each, signal, segments) for each in (y, _optimum(truth)))
     lengths = torch.tensor([each.stop - each.start for each in segments], dtype=torch.float64)
     shares = lengths / lengths.sum()
-    low, high = (10 * gains.log10()).quantile(gains.new_tensor([0.02, 0.98]))
+    low, high = (10 * gains.clamp(min=torch.finfo(gains.dtype).tiny).log10()).quantile(
+        gains.new_tensor([0.02, 0.98])
+    )
     return Score(
         float(shares @ (10 * (best / sinrs).log10())),
         float(10 * (abs2(y[~on]).mean() / (shares @ gains) / abs2(signal[on]).mean()).log10()),
@@ -75,7 +78,8 @@ def _fit(y: Tensor, signal: Tensor, segments: list[slice]) -> tuple[Tensor, Tens
     terms = torch.stack([y * signal.conj(), abs2(signal), abs2(y)], 1)
     cross, sent, received = torch.stack([terms[each].sum(0) for each in segments]).T
     wanted = abs2(cross) / sent.real
-    return wanted / sent.real, wanted / (received.real - wanted)
+    rest = (received.real - wanted).clamp(min=torch.finfo(wanted.dtype).tiny)
+    return wanted / sent.real, wanted / rest
 
 
 def _optimum(truth: Transmission) -> Tensor:

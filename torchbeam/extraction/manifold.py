@@ -59,6 +59,10 @@ class Manifold:
         steering = self.steering(position)
         return response * steering.conj() / (power(steering) + 1e-3 * norm2(steering) / len(steering))
 
+    def turn(self, response: np.ndarray, position: float, to: float) -> np.ndarray:
+        """A ``response`` at one position as it would be at another, if its errors are the sensors'."""
+        return response + self.gains(response, position) * (self.steering(to) - self.steering(position))
+
     def stretch(self, low: float, high: float) -> tuple[int, np.ndarray]:
         """The rows that cover two positions and one more at each end, with the position of the first."""
         first = round(low) - 1

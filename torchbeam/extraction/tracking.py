@@ -81,7 +81,7 @@ class Tracker:
     Args:
         manifold: Of the presumed array.
         hop: Snapshots from one block to the next.
-        confined: Never follow the source out of reach of the look direction.
+        confined: Take the source for absent while it is outside the half-power beam in which it was found.
 
     Attributes:
         course: None until the source has been found.
@@ -99,7 +99,7 @@ class Tracker:
         self._first = self._known = self.response  # The response when it was found, and at course.position.
         self.echoes: np.ndarray | None = None
         self._reviewed, self._next_question = -math.inf, 0
-        self._strength = Strength()
+        self._strength, self._passing = Strength(), False
         self._open = np.eye(len(self.response))  # As rows, the directions that were last free of others.
 
     def hold(self, time: float) -> None:
@@ -119,8 +119,7 @@ class Tracker:
         position, response, weights = self.position, self.response, estimate.weights
         if course.speed:
             position += course.speed * self._hop
-            turn = manifold.steering(position) - manifold.steering(self.position)
-            response = response + manifold.gains(response, self.position) * turn
+            response = manifold.turn(response, self.position, position)
             response *= norm2(response) ** -0.5
         gain = abs(np.vdot(weights, response) / np.vdot(weights, self.response)) ** 2
         chance = 3 * math.sqrt(max(estimate.dispersion, 0) / estimate.block.snapshots)
@@ -152,7 +151,6 @@ class Tracker:
                 estimate = adopt(estimate, adviser(steering), presumed)
             estimate, self.echoes = gather_echoes(estimate, steering) or (estimate, None)
             error = error if self.echoes is None else 1.0
-        self.estimate = estimate
         self._learn(estimate, found, error, start + estimate.envelope.centre)
 
     def _consult(
@@ -230,9 +228,9 @@ class Tracker:
     def _returns(self, block: Block, course: Course, time: float) -> Iterator[Sighting]:
         """Sources that can be ours: by its response, or failing that by its direction."""
         manifold, span = self._manifold, course.span(time)
-        if self._confined:
-            span = max(span[0], -manifold.reach(0)), span[1], min(span[2], manifold.reach(0))
         last = Candidate.of(block, course.position, self._known)
+        if self._passing:
+            last = Candidate.of(block, span[1], manifold.turn(self._known, course.position, span[1]))
         loudest, limit = _LOUDER * self._strength.power, tolerance(block.sensors, block.sources)
         afresh = near_direction(block, manifold, (span[0] + span[2]) / 2, (span[2] - span[0]) / 2)
         for found in chain(
@@ -265,6 +263,13 @@ class Tracker:
         error += 1e-12 if self.echoes is None else UNCALIBRATED / block.sensors
         return Sighting(found, error, *project(block, found.coordinates, error, loudest))
 
+    def _settle(self, response: np.ndarray, position: float, time: float) -> Course:
+        """Start afresh from a source at rest."""
+        self.response = self._first = self._known = response
+        self.position, self._strength = position, Strength()
+        self.course = Course(self._manifold, position, time, self._hop)
+        return self.course
+
     def _learn(self, estimate: Estimate, found: Candidate, error: float, time: float) -> None:
         """Move the response towards the block's, along each eigenvector as far as the block can tell.
 
@@ -280,19 +285,20 @@ class Tracker:
             error = max(error - chance, 0) + DRIFT
         change = error / (error + variances) * (scale * estimate.response - found.coordinates)
         response = block.vectors @ (found.coordinates + change)
-        self.response = response * norm2(response) ** -0.5
+        if self._confined and self.course and likeness(self._first, response) < 0.5:
+            self._settle(self._first, self._manifold.nearest(self._first, 0), time)
+            return
+        self.estimate, self.response = estimate, response * norm2(response) ** -0.5
         self.position = self._manifold.nearest(self.response, found.position)
 
         mean, eigenvalue = norm2(response) / abs(scale) ** 2, 1 / norm2(weights)
         power, clear = mean * estimate.envelope.level(estimate.noise), min(eigenvalue / mean, 1)
-        if self.course is None:
-            self.course, self._first = Course(self._manifold, self.position, time, self._hop), self.response
-            self._strength = Strength()
-        passing = self.course.speed and clear < _ECLIPSED
+        course = self.course or self._settle(self.response, self.position, time)
+        self._passing = passing = bool(course.speed) and clear < _ECLIPSED
         self._strength = Strength(max(power * (not passing), 0.9 * self._strength.power), clear, eigenvalue)
         if passing:
             return  # Beside another source, it is best known by its course.
-        self.course.see(self.position, time, chance)
+        course.see(self.position, time, chance)
         self._known = self.response
         self._open = np.concatenate(
             [block.vectors.T[block.sources :], weights[None] * eigenvalue**0.5]
