@@ -1,2 +1,2 @@
 # Least squares on soft decisions, for square QAM.
-_target_: torchbeam.beamformers.blind.decisions.DecisionDirected
+_target_: torchbeam.DecisionDirected

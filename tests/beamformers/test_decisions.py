@@ -6,7 +6,7 @@ import torch
 
 import torchbeam as tb
 from tests.support import assert_same, mean_sinr, small_trials
-from torchbeam.beamformers.blind.decisions import DecisionDirected, fit_alphabet
+from torchbeam.beamformers.blind.decisions import fit_alphabet
 from torchbeam.beamformers.blind.whitened import whiten
 
 UNCALIBRATED = {"gain_error": 0.1, "phase_error": 10.0, "wavefront_error": 0.1, "snr_db": 22.0}
@@ -41,11 +41,11 @@ def test_a_fit_equals_its_reference(order):
 def test_it_finds_the_alphabet_and_the_optimum_where_fastica_cannot(modulation):
     trials = small_trials(16, 400, 8, torch.complex64, modulation=modulation, **UNCALIBRATED)
     optimum = tb.optimal_sinr(trials).mean().item()
-    assert mean_sinr(DecisionDirected(), trials) > optimum - 0.1
+    assert mean_sinr(tb.DecisionDirected(), trials) > optimum - 0.1
     assert mean_sinr(tb.FastICA(), trials) < optimum - 3
 
 
 @pytest.mark.parametrize("orders", [8, (), "16qam", (16, 2.5)])
 def test_an_alphabet_that_is_not_square_is_refused(orders):
     with pytest.raises((TypeError, ValueError), match="orders must be"):
-        DecisionDirected(orders=orders)
+        tb.DecisionDirected(orders=orders)
