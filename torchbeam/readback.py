@@ -17,7 +17,8 @@ from torch._C._functorch import TransformType, get_interpreter_stack
 from torch.autograd import forward_ad
 from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 Check = tuple[Tensor, Callable[[], object]]
 
 _pending: ContextVar[list[Check] | None] = ContextVar("pending_checks", default=None)

@@ -1,6 +1,6 @@
 """Time and memory at ten times the trials, the snapshots and the sensors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -34,12 +34,13 @@ def scaling_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
         return f"{milliseconds(watch(call)[0][0])} ms, {_megabytes(peak_bytes(call))}"
 
     many, few = -(-trials // 5), -(-trials // 20)
-    for work, method, size, chosen in [
+    lines: list[tuple[str, Callable[..., object], tuple[int, int, int], list[str]]] = [
         ("block CCM-AVF", model, (many, 500, 40), paths(device)),
         ("its 50-point curve", curve, (few, 500, 40), paths(device)),
         ("hybrid model", hybrid, (few, 500, 8), paths(device)[:1]),
         ("extractor", _extract, (1, 250 * trials, 5), ["default"]),
-    ]:
+    ]
+    for work, method, size, chosen in lines:
         cells: dict[str, list[str]] = {path: [] for path in chosen}
         for axis in (None, 0, 1, 2):
             count, snapshots, sensors = (10 * each if i == axis else each for i, each in enumerate(size))

@@ -1,6 +1,6 @@
 """Each piece of work beside its rival, at 500 snapshots and 40 sensors in complex64."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ class Line(NamedTuple):
     work: str
     trials: int
     ours: Call
-    rivals: dict[str, Call]
+    rivals: Mapping[str, Call]
     paths: tuple[str, ...] = ("fused", "torch")
     same_result: bool = True
 
@@ -55,7 +55,7 @@ def speed_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
             ]
 
 
-def _fastest(calls: dict[str, Call], watch: Stopwatch) -> str:
+def _fastest(calls: Mapping[str, Call], watch: Stopwatch) -> str:
     return next(iter(calls)) if len(calls) == 1 else min(calls, key=lambda name: watch(calls[name])[0][0])
 
 
@@ -96,7 +96,7 @@ def _lines(trials: int, device: torch.device) -> Iterator[Line]:
         ("CCM-RLS", rls, "ccm_rls", rls.loading),
         ("CCM-SG", sg, "ccm_sg", sg.step),
     ]:
-        both = {
+        both: dict[str, Call] = {
             "NumPy loop": loop(getattr(rivals, name), few, setting),
             "NumPy, batched": partial(getattr(batched_rivals, name), *batch, setting),
         }

@@ -102,6 +102,6 @@ def _measure(model: nn.Module, trials: Trials, device: torch.device) -> list[flo
             best = min(best, time.perf_counter() - start)
         return best, output_sinr(w, trials)
 
-    exact = sinr(trials.x.cdouble(), 1)[1]
+    exact = sinr(trials.x.to(torch.complex128), 1)[1]
     runs = sinr(trials.x, 1), sinr(trials.x.to(device), 2)
     return [*(run[0] for run in runs), *(float((run[1] - exact).abs().quantile(_QUANTILE)) for run in runs)]

@@ -12,7 +12,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 # Wider vectors would be right too, but the loops that are written for them would run out of registers.
-LANES = 16 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 8
+LANES = 16 if "+avx512f" in (getattr(config, "CPU_FEATURES", None) or get_host_cpu_features()) else 8
 
 
 class _Vector(types.Type):

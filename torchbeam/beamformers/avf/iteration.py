@@ -48,7 +48,8 @@ def auxiliary_vector_filter(
     """
     w = w0 = look.w0  # (6)
     rounding, tolerance = torch.finfo(look.gain.dtype).eps * look.gain, EXIT_TOLERANCE * look.length
-    mu, move, weights = None, None, []
+    mu: Tensor | None = None
+    move, weights = None, []
     for layer in layers:
         p_y, size = statistics.residual(w, layer.modulus)  # (17)
         ridge = None if layer.ridge is None else layer.ridge * statistics.ridge_unit()
