@@ -220,7 +220,7 @@ def _of_directions(basis: Eigenbasis, spectrum: Spectrum) -> Tensor:
     """
     index = torch.arange(basis.powers.shape[-1], device=basis.powers.device)
     strongest = index == len(index) - 2
-    y = basis.output(strongest.to(basis.capon).expand_as(basis.capon)).conj()
+    y = basis.output(strongest.to(basis.capon).expand_as(basis.capon)).conj().resolve_conj()
     copies = torch.stack([*(y.roll(lag, -1) for lag in (-2, -1, 1, 2)), y.conj(), y * abs2(y) / 2])
     related = abs2(basis.correlate(copies))
     related = torch.stack([related[:4].sum(0) / 2, related[4:].sum(0)], -1) * ~strongest[:, None]

@@ -103,7 +103,8 @@ def _best(course: Course, ends: Track) -> Track:
 
 def _iterate(basis: Eigenbasis, course: Course, v: Tensor) -> Track:
     """Each kind of track yields its first iteration and its last."""
-    first, last = (_kurtosis, _symbols, _rings, _envelope)[course.kind](basis, course, v)
+    kinds = {Kind.KURTOSIS: _kurtosis, Kind.SYMBOLS: _symbols, Kind.RINGS: _rings, Kind.ENVELOPE: _envelope}
+    first, last = list(kinds[course.kind](basis, course, v))
     return Track(last.v, last.g, torch.stack([first.misfits, last.misfits], -1))
 
 
