@@ -24,23 +24,21 @@ def analyse(x: Tensor, matrix: Tensor, bins: int) -> Tensor:
 
     Args:
         x: Snapshots, (..., order + bins × frames, sensors). The first ``order`` only start the predictor.
-        matrix: The covariance of stacks of order + 1 snapshots.
+        matrix: The covariance of stacks of order + 1 snapshots, in double precision.
         bins: How many subbands.
     """
     whitener = _whitener(matrix, x.shape[-1])
     order, count = whitener.shape[-3] - 1, x.shape[-2] - whitener.shape[-3] + 1
+    turns = delayed(centres(bins, matrix), torch.arange(order + 1, device=x.device).to(matrix.real))
+    middles = (turns @ whitener.flatten(-2)).unflatten(-1, whitener.shape[-2:])
+    whitener, colours = whitener.to(x), torch.linalg.inv_ex(middles).inverse.to(x)
+
     white = x[..., order:, :] @ whitener[..., 0, :, :]
     for lag in range(1, order + 1):
-        white = white + x[..., order - lag : order - lag + count, :] @ whitener[..., lag, :, :]
+        white += x[..., order - lag : order - lag + count, :] @ whitener[..., lag, :, :]
+    focused, plain = _split(white, bins) @ colours, _split(x[..., order:, :], bins)
 
-    turns = delayed(centres(bins, x), torch.arange(order + 1, dtype=x.real.dtype, device=x.device))
-    middles = (turns @ whitener.flatten(-2)).unflatten(-1, whitener.shape[-2:])
-    focused, plain = (
-        _split(white, bins) @ torch.linalg.inv_ex(middles).inverse,
-        _split(x[..., order:, :], bins),
-    )
-
-    power = 1 + energy(plain @ middles)  # The 1 is below the noise, which has been brought to 1 a sensor.
+    power = 1 + energy(plain @ middles.to(x))  # Whitened noise has 1 for each sensor.
     excess = (power / (_LINE * power.log().mean(-2, keepdim=True).exp())).square()
     return torch.fft.ifft(focused + excess / (1 + excess) * (plain - focused), dim=-2, norm="ortho")
 

@@ -15,6 +15,7 @@ from .linalg import cholesky_solve, loaded_cholesky, output
 # Loading at this share of the input power keeps noiseless data solvable, and limits nulls to about 100 dB.
 FLOOR = 1e-10
 SNAPSHOTS_PER_WEIGHT = 2
+_PHASES = 4
 
 
 def check_fits(snapshots: int, sensors: int, taps: int, name: str = "snapshots") -> None:
@@ -74,9 +75,8 @@ def correlate(y: Tensor, x: Tensor) -> Tensor:
 
 
 def stack_covariance(x: Tensor, taps: int) -> Tensor:
-    """The stacks' sample covariance, from one product for each lag and without forming them."""
-    snapshots, conjugate = x.shape[-2], x.conj().resolve_conj()
-    sums = [x[..., lag:, :].mT @ conjugate[..., : snapshots - lag, :] for lag in range(taps)]
+    """The stacks' sample covariance, without forming them."""
+    snapshots, sums = x.shape[-2], _lagged_sums(x, taps)
     strip = torch.cat([each.mH for each in sums[:0:-1]] + sums, -1)
     width, sensors = taps * x.shape[-1], x.shape[-1]
     rows = [strip[..., first : first + width] for first in range(width - sensors, -1, -sensors)]
@@ -105,6 +105,19 @@ def aligned(w: Tensor, x: Tensor) -> Tensor:
     early = _from_leading(matrix, flat, first, taps)
     late = _from_leading(matrix.flip(-2, -1), flat.flip(-1), last.flip(-2, -1), taps).flip(-1)
     return torch.cat([early[..., taps // 2 :].to(x), filtered(w, x), late[..., : taps // 2].to(x)], -1)
+
+
+def _lagged_sums(x: Tensor, count: int) -> list[Tensor]:
+    """Σₜ x(t + lag) x(t)ᴴ for the first ``count`` lags. Wider rows make the matrix products faster."""
+    sensors, shifts = x.shape[-1], (count + 2 * _PHASES - 2) // _PHASES
+    rows = (
+        pad(x, (0, 0, 0, -x.shape[-2] % _PHASES + shifts * _PHASES)).unflatten(-2, (-1, _PHASES)).flatten(-2)
+    )
+    early = rows[..., :-shifts, :]
+    products = torch.cat([early.mH @ rows[..., shift : shift - shifts, :] for shift in range(shifts)], -1).mT
+    by_phase = products.unflatten(-2, (-1, sensors)).split(sensors, -1)
+    sums = torch.stack([each[..., phase : phase + count, :, :] for phase, each in enumerate(by_phase)]).sum(0)
+    return list(sums.unbind(-3))
 
 
 def _partial_stacks(x: Tensor, taps: int) -> tuple[Tensor, Tensor]:

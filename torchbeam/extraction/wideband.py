@@ -4,6 +4,8 @@ import copy
 import math
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from ..beamformers.wideband.blind import BlindWideband, refine
 from ..beamformers.wideband.frost import time_delay_and_sum
 from ..beamformers.wideband.subband import Subband
 from ..checks import TensorLike, check_integer, check_number
+from ..kernels.dispatch import fast_path
 from ..linalg import energy
 from ..taps import FLOOR, aligned, check_fits, filtered
 from .aperture import Aperture, fractional_bandwidth
@@ -29,6 +32,7 @@ _PRESENT = 0.5  # The least SINR, as a ratio, at which the source counts as ther
 _SAME = 0.25  # Two blocks' outputs are one signal if their squared correlation is above this.
 _MEMORY = 0.95  # The share of the accumulated gain that a join keeps. Below 1, it cannot drift away.
 _CAPTURED = 10.0  # An output this much louder than the last good filter's has let an interferer in.
+_UNFUSED = 2**20  # A fused kernel takes a second to load, which fewer snapshots than these never repay.
 
 
 class WidebandExtractor:
@@ -182,7 +186,7 @@ class WidebandExtractor:
                     f"{type(method).__name__} needs a carrier; for real samples use another method"
                 )
             method = Subband(method, taps, bandwidth=None if self._real else self._bandwidth)
-        return BlindWideband(taps=taps).to(self._device), method and method.to(self._device).eval()
+        return BlindWideband(_network(self._device), taps), method and method.to(self._device).eval()
 
     def _output(self, blocks: Iterable[tuple[np.ndarray, bool]]) -> TensorLike:
         y = np.concatenate([np.empty(0, self._dtype), *(self._step(*each) for each in blocks)])
@@ -194,7 +198,8 @@ class WidebandExtractor:
         unit = 2.0 ** math.frexp(float(np.abs(block).max()))[1]
         x = torch.from_numpy(block / unit).to(self._device)
         x = x.to(x.dtype.to_complex())
-        w, plain, (sinr_db, plain_db) = self._adapt(x)
+        with fast_path(False) if self._meter.count < _UNFUSED else nullcontext():
+            w, plain, (sinr_db, plain_db) = self._adapt(x)
         whole = aligned(w, x).numpy(force=True).astype(complex) * unit
         gain = self._join(whole)
         y = self._fader.push(gain * whole, last)
@@ -248,6 +253,12 @@ class WidebandExtractor:
             self._gain = complex(powers[0] / powers[1] * (1 if self._real else cross / abs(cross))) ** _MEMORY
         self._tail = self._gain * y[self._framer.hop :]
         return self._gain
+
+
+@cache
+def _network(device: torch.device | str) -> nn.Module:
+    """The default's narrowband model, which takes as long to read as a block takes to filter."""
+    return BlindWideband().beamformer.to(device)
 
 
 def _levelled(x: Tensor, wanted: Tensor, method: nn.Module) -> Tensor:

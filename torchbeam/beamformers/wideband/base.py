@@ -83,7 +83,11 @@ class WidebandBeamformer(nn.Module):
         check_steering(a)
         check_finite("x", x)
         self._check_count(*x.shape[-2:])
-        w = solve(x.resolve_conj(), *torch.broadcast_tensors(a.resolve_conj(), _check_delays(delays, x, a)))
+        a, delays = torch.broadcast_tensors(a.resolve_conj(), _check_delays(delays, x, a))
+        if not (x.numel() and a.numel()):  # torch's FFT refuses an empty batch.
+            one = solve(x.new_zeros(x.shape[-2:]), a.new_ones(a.shape[-1]), delays.new_zeros(a.shape[-1]))
+            return one.expand(*torch.broadcast_shapes(x.shape[:-2], a.shape[:-1]), *one.shape)
+        w = solve(x.resolve_conj(), a, delays)
 
         def explain() -> None:
             for name, parameter in self.named_parameters():

@@ -69,7 +69,24 @@ def screen(pairs: Eigenpairs, w: Tensor, a: Tensor) -> Screened:
     ratio = (_power(values, w) / (noise * energy(w))).clamp(min=1)
     # With as many sources as sensors, the least eigenvalue is no noise, and no subband stands above it.
     contrast = _above(ratio.amax(-2, keepdim=True), _STRONGER, 4)
-    return Screened(matvec(vectors, w * (1 - contrast / ratio)), trust, 1 - 1 / ratio)
+    kept = _unaliased(values, power, trust * (1 - 1 / ratio))
+    return Screened(matvec(vectors, w * (1 - contrast / ratio) * kept), trust * kept, (1 - 1 / ratio) * kept)
+
+
+def _unaliased(values: Tensor, power: Tensor, presence: Tensor) -> Tensor:
+    """A Wiener gain for the subbands in which an interferer's grating lobe crosses the look direction.
+
+    There it fits as well as the source does. It shows only if the source is level over most of the band: the
+    output is then far louder than elsewhere, though the input, by its determinant, has gained nothing.
+    """
+    excess, volume = power / _median(power), values.log().sum(-1, keepdim=True)
+    level = (presence * _above(excess, 0.5, 8) * _above(1 / excess, 0.5, 8)).mean(-2, keepdim=True)
+    unexplained = torch.sigmoid(2 * excess.log() - 4 * (volume - _median(volume)))
+    return 1 - _above(level, 0.45, 32) * _above(excess, 2 * _STRONGER, 8) * unexplained * (1 - 1 / excess)
+
+
+def _median(values: Tensor) -> Tensor:
+    return values.sort(-2).values.narrow(-2, values.shape[-2] // 2, 1)
 
 
 def _power(values: Tensor, w: Tensor) -> Tensor:

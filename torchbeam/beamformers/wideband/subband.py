@@ -86,7 +86,7 @@ class Subband(WidebandBeamformer):
         order = max(0, min(2 * (taps - 1), snapshots // (_SNAPSHOTS_PER_COEFFICIENT * sensors) - 1))
         bins = self.bins or _bins(snapshots - order, sensors, taps)
         first = order + (snapshots - order) % bins  # Whole frames, which end with x.
-        bands = analyse(wide[..., first - order :, :], stack_covariance(wide, order + 1), bins).to(x)
+        bands = analyse(x[..., first - order :, :], stack_covariance(wide, order + 1), bins)
         covered = wide[..., max(first - (taps - 1) // 2, 0) :, :]
         steering = a[..., None, :] * delayed(centres(bins, x), delays)
         return bands, steering, Fit.of(covered, time_delay_and_sum(a, delays, taps))
