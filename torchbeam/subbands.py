@@ -7,16 +7,21 @@ split, and each subband is coloured again by the predictor's inverse at its midd
 
 Prediction also removes a spectral line, which the inverse at another frequency does not bring back. Lines
 need no such care, and are taken from the snapshots as they are.
+
+A subband is also taken as it is unless focusing lowers its covariance's determinant. At the band's edges it
+must do so by far: the predictor joins the two edges, and so mixes the wanted signal's responses at both.
 """
 
 import torch
 from torch import Tensor
 
-from .linalg import energy, loaded_cholesky
+from .linalg import covariance, energy, loaded_cholesky
 from .taps import FLOOR, centres, delayed
 
 # A frequency is a line if, whitened as its subband's middle is, it is this far above the others there.
 _LINE = 100.0
+_OUTER = 2  # Subbands at either edge,
+_MARGIN = 5.0  # in which focusing must lower the log of the determinant by this much.
 
 
 def analyse(x: Tensor, matrix: Tensor, bins: int) -> Tensor:
@@ -40,7 +45,10 @@ def analyse(x: Tensor, matrix: Tensor, bins: int) -> Tensor:
 
     power = 1 + energy(plain @ middles.to(x))  # Whitened noise has 1 for each sensor.
     excess = (power / (_LINE * power.log().mean(-2, keepdim=True).exp())).square()
-    return torch.fft.ifft(focused + excess / (1 + excess) * (plain - focused), dim=-2, norm="ortho")
+    focused = focused + excess / (1 + excess) * (plain - focused)
+    outer = ((0.5 - centres(bins, x).abs()) * bins < _OUTER)[:, None, None]
+    better = torch.sigmoid(4 * (_volume(plain) - _volume(focused) - _MARGIN * outer)).to(x.real)
+    return torch.fft.ifft(plain + better * (focused - plain), dim=-2, norm="ortho")
 
 
 def synthesise(y: Tensor) -> Tensor:
@@ -49,9 +57,19 @@ def synthesise(y: Tensor) -> Tensor:
     return torch.fft.ifft(torch.fft.ifftshift(spectrum, -1), norm="ortho")
 
 
+def log_determinant(factor: Tensor) -> Tensor:
+    """Of the matrix that has this Cholesky factor."""
+    return 2 * factor.diagonal(0, -2, -1).real.log().sum(-1)
+
+
 def _split(x: Tensor, bins: int) -> Tensor:
     """The spectrum, cut into subbands: (..., bins, frames, sensors)."""
     return torch.fft.fftshift(torch.fft.fft(x, dim=-2, norm="ortho"), -2).unflatten(-2, (bins, -1))
+
+
+def _volume(bands: Tensor) -> Tensor:
+    """The log of the determinant of each subband's covariance, (..., bins, 1, 1)."""
+    return log_determinant(loaded_cholesky(covariance(bands.to(torch.complex128)), FLOOR))[..., None, None]
 
 
 def _whitener(matrix: Tensor, sensors: int) -> Tensor:

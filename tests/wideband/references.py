@@ -6,7 +6,7 @@ from tests.wideband.signals import stacked
 
 
 def constraints(a, delays, taps):
-    """Column m is the stack that an impulse from the presumed direction leaves m − taps // 2 samples later."""
+    """Column m is the stack that a presumed impulse leaves m − taps // 2 samples later."""
     return np.array([np.ravel([a * np.sinc(m - tap - delays) for tap in range(taps)]) for m in range(taps)]).T
 
 

@@ -1,6 +1,8 @@
 """What every wideband beamformer promises, on ordinary, degenerate and bad input and under torch's tools."""
 
+import importlib
 import inspect
+from pathlib import Path
 
 import pytest
 import torch
@@ -25,7 +27,7 @@ METHODS = {
     "frost": lambda: tb.Frost(4, loading=1e-3),
     "subband": lambda: tb.Subband(tb.SMI(0.1), 3, bins=4),
     "tapped-unfolded": lambda: perturbed(tb.TappedCCMAVF(3, 2, modulus="auto", learnable=True)),
-    "blind": lambda: tb.BlindWideband(small_network(), 3, bins=3, refinements=1),
+    "blind": lambda: tb.BlindWideband(small_network(), 3, bins=3, refinements=1, envelope_steps=1),
 }
 TRIALS = small_trials(2, 100, 3, snr_db=20.0, interferer_azimuths=(-35.0,), bandwidth=0.3, skew=0.05)
 X, A, DELAYS = INPUTS = TRIALS.x, TRIALS.a, TRIALS.delays
@@ -137,6 +139,11 @@ def test_stays_on_the_device_and_never_reads_a_value_back(model):
     with OneDevice():
         w = model.to("meta")(*inputs)
     assert (w.device.type, w.shape) == ("meta", (2, model.taps, 3))
+
+
+def test_a_call_reads_its_checks_back_once(model, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    assert importlib.import_module("benchmarks.counting").count(lambda: model(*INPUTS)).reads == 1
 
 
 def test_compiles_as_one_graph_and_exports(model):

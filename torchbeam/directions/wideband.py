@@ -68,12 +68,12 @@ def search_band(
         )
 
     pieces = angles.flatten(0, 1).split(max(1, _PIECE_VALUES // max(1, bands.values.numel())))
-    noisy = (bands.noise / bands.values).clamp(max=1)[..., None]
+    noisy = (bands.noise / bands.values).clamp(max=1)[..., None] ** 4
     misfit = torch.cat(
         [(abs2(steering(piece).conj() @ bands.vectors) @ noisy)[..., 0].float() for piece in pieces], 1
     )
     votes = _MISFIT / (_MISFIT + misfit)
-    votes = votes - votes.mean(1, keepdim=True)  # A subband that resolves nothing has no say.
+    votes = (votes - votes.mean(1, keepdim=True)).clamp(min=0)  # A subband that resolves nothing has no say.
     total = votes.sum(0).view(angles.shape[:2])
     candidates = find_peaks(total, circular=view.span == 360).flatten()
 

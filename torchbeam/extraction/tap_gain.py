@@ -7,21 +7,23 @@ from torch import Tensor
 
 from ..beamformers.robust.robust_capon import RobustCapon
 from ..beamformers.wideband.blind import BlindWideband
-from ..linalg import abs2, cholesky_solve, combine, covariance, energy, loaded_cholesky, nonzero, output
+from ..linalg import abs2, energy, loaded_cholesky, nonzero, output
+from ..subbands import log_determinant
 from ..taps import FLOOR
 from .sources import Source, is_endless
 
 WORTHWHILE_DB = 3.0
 _SNAPSHOTS, _TAPS = 8192, 5
 _SNAPSHOTS_PER_WEIGHT = 24  # With fewer, the taps would fit the noise.
+_CLEAN = 10**1.5  # Above this SINR the estimate of the wanted signal is too rough to judge by.
 
 
 @torch.no_grad()
 def gain_from_taps(source: Source, a: Tensor) -> float:
     """Roughly the SINR in dB that taps would add against interference, or 0 if the data cannot tell.
 
-    Robust Capon in subbands estimates the wanted waveform in one stretch of 8,192 snapshots. One weight a
-    sensor and five taps are fitted to it, and their SINRs compared. Removing the noise from beside a narrow
+    Robust Capon in subbands estimates the wanted signal in one stretch of 8,192 snapshots. Five taps that
+    are fitted to it are compared with the best single weights for it. Removing the noise from beside a narrow
     signal does not count, since a filter after the beamformer does that as well.
 
     Args:
@@ -35,11 +37,16 @@ def gain_from_taps(source: Source, a: Tensor) -> float:
     a = a.to(x)
     model = BlindWideband(RobustCapon(0.3), _TAPS)
     reference = model._reference(x / peak, a, torch.zeros_like(a.real))
-    fit, y = reference.fit, reference.y
-    centre = fit.x[_TAPS // 2 : -(_TAPS // 2)]
-    single = cholesky_solve(loaded_cholesky(covariance(centre), FLOOR), combine(y.conj(), centre) / len(y))
-    one, many = (float(reference.sinr(w)) for w in (single[None], fit(y)))
+    factor, inner = loaded_cholesky(reference.matrix.mean(0), FLOOR), reference.matrix[2:-2]
+    # Only if the whole band fills more dimensions than any subband does are sensors being used up.
+    if log_determinant(factor) < log_determinant(loaded_cholesky(inner, FLOOR)).max() + math.log(2):
+        return 0.0
+    white = torch.linalg.solve_triangular(factor, reference.response.mT, upper=False)
+    best = torch.linalg.eigh(white @ white.mH).eigenvectors[:, -1:]
+    single = torch.linalg.solve_triangular(factor.mH, best, upper=True)[:, 0]
+    one, many = (float(reference.sinr(w)) for w in (single[None], reference.fit(reference.y)))
     # With the noise beside the signal left in, as single weights must leave it.
     noise = reference.noise.mean() * energy(single)
     quiet = float(abs2(output(single, reference.response)).mean() / nonzero(noise))
-    return 10 * math.log10(min(many, quiet) / one) if 0 < one < min(many, quiet) and many > 1 else 0.0
+    gains = 0 < one < min(many, quiet, _CLEAN) and many > 1
+    return 10 * math.log10(min(many, quiet) / one) if gains else 0.0

@@ -24,6 +24,7 @@ from ..linalg import energy
 from ..taps import FLOOR, aligned, check_fits, filtered
 from .aperture import Aperture, fractional_bandwidth
 from .framing import Fader, Framer
+from .kept import Kept
 from .reports import Meter, Quality, Recorder, Report, Track
 
 BLOCK = 32768
@@ -32,7 +33,8 @@ _PRESENT = 0.5  # The least SINR, as a ratio, at which the source counts as ther
 _SAME = 0.25  # Two blocks' outputs are one signal if their squared correlation is above this.
 _MEMORY = 0.95  # The share of the accumulated gain that a join keeps. Below 1, it cannot drift away.
 _CAPTURED = 10.0  # An output this much louder than the last good filter's has let an interferer in.
-_UNFUSED = 2**20  # A fused kernel takes a second to load, which fewer snapshots than these never repay.
+_ENVELOPE_STEPS = 8  # For real samples, which have no modulus to refine by.
+_UNFUSED = 64  # A fused kernel takes a second to load, which fewer adaptations than these never repay.
 
 
 class WidebandExtractor:
@@ -102,6 +104,8 @@ class WidebandExtractor:
         self._recorder, self._meter, self._reference = Recorder(), Meter(), Meter()
         self._like: Tensor | np.ndarray | None = None  # An empty output.
         self._models: tuple[BlindWideband, WidebandBeamformer | None] | None = None
+        self._kept: Kept | None = None
+        self._adapted = 0
         self.filter: Tensor | None = None
         self.snapshots, self.found, self._ended = 0, False, False
         self._unit = 0.0  # The level of the first block that has one, at which the meters run.
@@ -186,7 +190,10 @@ class WidebandExtractor:
                     f"{type(method).__name__} needs a carrier; for real samples use another method"
                 )
             method = Subband(method, taps, bandwidth=None if self._real else self._bandwidth)
-        return BlindWideband(_network(self._device), taps), method and method.to(self._device).eval()
+        steps = {"refinements": 0, "envelope_steps": _ENVELOPE_STEPS} if self._real else {}
+        return BlindWideband(_network(self._device), taps, None, **steps), method and method.to(
+            self._device
+        ).eval()
 
     def _output(self, blocks: Iterable[tuple[np.ndarray, bool]]) -> TensorLike:
         y = np.concatenate([np.empty(0, self._dtype), *(self._step(*each) for each in blocks)])
@@ -198,9 +205,13 @@ class WidebandExtractor:
         unit = 2.0 ** math.frexp(float(np.abs(block).max()))[1]
         x = torch.from_numpy(block / unit).to(self._device)
         x = x.to(x.dtype.to_complex())
-        with fast_path(False) if self._meter.count < _UNFUSED else nullcontext():
-            w, plain, (sinr_db, plain_db) = self._adapt(x)
-        whole = aligned(w, x).numpy(force=True).astype(complex) * unit
+        kept = None if last or self._kept is None else self._kept.output(x, unit)
+        if kept is None:
+            with fast_path(False) if self._adapted < _UNFUSED else nullcontext():
+                self._latest = self._adapt(x, unit)
+            self._adapted += 1
+        w, plain, (sinr_db, plain_db) = self._latest
+        whole = (aligned(w, x) if kept is None else kept).numpy(force=True).astype(complex) * unit
         gain = self._join(whole)
         y = self._fader.push(gain * whole, last)
         self.filter = w = gain.conjugate() * w
@@ -208,17 +219,16 @@ class WidebandExtractor:
         start, presence = self._meter.count, float(not math.isnan(sinr_db))
         self._unit = self._unit or unit * bool(block.any())
         self._meter.add(y / (self._unit or 1), presence, sinr_db, None)
-        self._reference.add(
-            plain[: len(y)].numpy(force=True) * (unit / (self._unit or 1)), presence, plain_db, None
-        )
+        heard = filtered(plain, x[: len(y) + len(w) - 1]).numpy(force=True) * (unit / (self._unit or 1))
+        self._reference.add(heard, presence, plain_db, None)
         report = Report(start, start + len(y), presence, self.azimuth, sinr_db, w.sum(0).numpy(force=True))
         self._recorder.add(report)
         if self._on_block:
             self._on_block(report)
         return (y.real if self._real else y).astype(self._dtype)
 
-    def _adapt(self, x: Tensor) -> tuple[Tensor, Tensor, list[float]]:
-        """The filter, time-delay-and-sum's output, and both SINRs in dB, which are NaN without the source."""
+    def _adapt(self, x: Tensor, unit: float) -> tuple[Tensor, Tensor, list[float]]:
+        """The filter, time-delay-and-sum's, and both SINRs in dB, which are NaN without the source."""
         default, method = self._models = self._models or self._build(len(x))
         live = (x != x[:1]).any(0)  # A dead channel would meet the constraint and give no output at all.
         a = self._aperture.a.to(x) * (live if live.any() else 1)
@@ -227,7 +237,7 @@ class WidebandExtractor:
         fit = reference.fit
         blind = fit(reference.y)
         if method is None:
-            w = refine(fit, blind, 0 if self._real else default.refinements)
+            w = refine(fit, blind, default.refinements)
         else:
             w = method(_levelled(x, reference.y, method), a, delays).to(fit.x)
         w = w.real.to(w) if self._real else w
@@ -239,7 +249,9 @@ class WidebandExtractor:
         if present:
             self.found, self._good = True, w
         decibels = [10 * math.log10(max(float(reference.sinr(each)), FLOOR)) for each in (w, plain)]
-        return (w * live).to(x), filtered(plain.to(x), x), decibels if present else [math.nan, math.nan]
+        steady = present and method is None
+        self._kept = Kept(w * live, fit, unit, 10 ** (decibels[0] / 10)) if steady else None
+        return (w * live).to(x), plain.to(x), decibels if present else [math.nan, math.nan]
 
     def _join(self, y: np.ndarray) -> complex:
         """The gain that makes a block's output agree with the last one's where they overlap.

@@ -11,6 +11,7 @@ from ...linalg import abs2, covariance, energy, inner, matvec, nonzero
 from ...readback import on_host
 from ...taps import FLOOR, at_frequencies, centres, filtered, lags
 from .channels import calibrated
+from .envelope import follow_envelope
 from .screening import Eigenpairs, screen
 from .subband import Fit, Subband, joined
 
@@ -49,6 +50,8 @@ class BlindWideband(Subband):
         taps: Of the filter, for each sensor.
         bins: As in :class:`Subband`.
         refinements: Steps of least-squares CMA.
+        envelope_steps: Steps that separate the source by its loudness in time, if that varies. Speech needs
+            about eight.
     """
 
     def __init__(
@@ -57,9 +60,11 @@ class BlindWideband(Subband):
         taps: int = 9,
         bins: int | None = None,
         refinements: int = 4,
+        envelope_steps: int = 0,
     ) -> None:
         super().__init__(beamformer, taps, bins)
         self.refinements = check_integer("refinements", refinements, minimum=0)
+        self.envelope_steps = check_integer("envelope_steps", envelope_steps, minimum=0)
 
     def solve(self, x: Tensor, a: Tensor, delays: Tensor) -> Tensor:
         reference = self._reference(x, a, delays)
@@ -71,6 +76,11 @@ class BlindWideband(Subband):
         pairs = Eigenpairs.of(matrix, bands.shape[-2])
         steering = calibrated(pairs, steering.to(matrix))
         w, _, share = screen(pairs, self.beamformer(bands, steering.to(x)).to(matrix), steering)
+        if self.envelope_steps:
+            separated, followed = follow_envelope(bands.to(matrix), w, steering, self.envelope_steps)
+            w = torch.where(followed, separated, w)
+            quiet = pairs.noise * pairs.unit * energy(w) / nonzero(inner(w, matvec(matrix, w)).real)
+            share = torch.where(followed, (1 - quiet).clamp(min=0), share)
         response = matvec(matrix, w)
         response = response * (nonzero(share) / nonzero(inner(w, response).real)).sqrt() * (share > 0)
         return Reference(fit, joined(w.to(x), bands, fit), matrix, response, pairs.noise * pairs.unit)

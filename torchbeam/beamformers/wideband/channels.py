@@ -16,6 +16,7 @@ from .screening import Eigenpairs, screen
 _GAIN, _SKEW = 0.15, 0.25  # Standard deviations of the priors: in nepers and radians, and in samples.
 _OBSERVATIONS = 30  # What all subbands together count as, since their misfits are far from independent.
 _LEAST_MISFIT = 1e-3
+_LIKELY = 6.0  # The most that the errors' squares, in standard deviations, are likely to add up to.
 _STEPS = 3
 
 
@@ -54,4 +55,9 @@ def calibrated(pairs: Eigenpairs, a: Tensor) -> Tensor:
         step = torch.cholesky_solve(gradient.flatten(-2)[..., None], torch.linalg.cholesky_ex(hessian).L)
         errors = errors - step[..., 0].unflatten(-1, (3, sensors))
         h = a * (basis @ errors.to(a)).exp()
-    return h
+
+    # With as many sources as sensors, the least eigenvalue is no noise but the weakest source, and the steps
+    # lead from that to a stronger one. So a noise's subspace of one dimension justifies only likely errors.
+    crowded = torch.sigmoid(32 * (pairs.crowded.mean(-2, keepdim=True) - 0.5))
+    unlikely = torch.sigmoid(4 * (errors.square().sum((-2, -1), keepdim=True) - _LIKELY))
+    return a * (basis @ (errors * (1 - crowded * unlikely)).to(a)).exp()

@@ -16,6 +16,7 @@ from ...taps import FLOOR
 _FIT_SCALE = 0.03  # A subband whose fit is this much below another's is e times less convincing.
 _LEAST_FIT = 0.2  # Below it a source is outside the main lobe, or the array far from what is presumed.
 _STRONGER = 3.0  # A source or an output is stronger than another if it has this many times the power.
+_CROWDED = 10.0  # The second least eigenvalue is no noise if it is this many times the least.
 _LOADING = 0.2  # Of the fallback, relative to the wanted signal's eigenvalue.
 
 
@@ -37,6 +38,12 @@ class Eigenpairs(NamedTuple):
         noise = values[..., :1] / max(1 - (values.shape[-1] / 2 / frames) ** 0.5, 0.5) ** 2
         return Eigenpairs(values, vectors, noise.minimum(noise.log().mean(-2, keepdim=True).exp()), unit)
 
+    @property
+    def crowded(self) -> Tensor:
+        """Near 1 where one eigenvalue alone is left for the noise, and so may be the weakest source's."""
+        second = self.values[..., :2].amax(-1, keepdim=True)
+        return _above(second, _CROWDED * self.values[..., :1], 8)
+
 
 class Screened(NamedTuple):
     """Weights (..., bins, sensors), and two numbers from 0 to 1 for each subband, (..., bins, 1)."""
@@ -56,7 +63,8 @@ def screen(pairs: Eigenpairs, w: Tensor, a: Tensor) -> Screened:
     values, vectors, noise, _ = pairs
     w, a = matvec(vectors.mH, w), matvec(vectors.mH, a)  # From here on the covariance is diagonal.
     power, fit = _power(values, w), _fit(values, w, a)
-    evidence = fit / _FIT_SCALE + 4 * (1 - noise * energy(w) / power).clamp(min=1e-3).log()
+    known = 1 - pairs.crowded
+    evidence = fit / _FIT_SCALE + 4 * (1 - known * noise * energy(w) / power).clamp(min=1e-3).log()
     odds = (evidence - evidence.amax(-2, keepdim=True)).exp()
     best = (odds * fit).sum(-2, keepdim=True) / odds.sum(-2, keepdim=True)
     level = (odds * power).amax(-2, keepdim=True)
@@ -67,10 +75,10 @@ def screen(pairs: Eigenpairs, w: Tensor, a: Tensor) -> Screened:
     capon = distortionless(a / (values + noise + _LOADING * energy(a) * power.minimum(level)), a)
     w = capon + trust * (w - capon)
     ratio = (_power(values, w) / (noise * energy(w))).clamp(min=1)
-    # With as many sources as sensors, the least eigenvalue is no noise, and no subband stands above it.
-    contrast = _above(ratio.amax(-2, keepdim=True), _STRONGER, 4)
-    kept = _unaliased(values, power, trust * (1 - 1 / ratio))
-    return Screened(matvec(vectors, w * (1 - contrast / ratio) * kept), trust * kept, (1 - 1 / ratio) * kept)
+    contrast = _above(ratio.amax(-2, keepdim=True), _STRONGER, 4)  # Without any, there is nothing to favour.
+    kept = _unaliased(values, _power(values, w), trust * (1 - known / ratio))
+    w = w * (1 - known * contrast / ratio) * kept
+    return Screened(matvec(vectors, w), trust * kept, (1 - 1 / ratio) * kept)
 
 
 def _unaliased(values: Tensor, power: Tensor, presence: Tensor) -> Tensor:

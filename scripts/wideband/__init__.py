@@ -1,0 +1,1 @@
+"""The recordings and the rivals of benchmark_wideband.py."""
