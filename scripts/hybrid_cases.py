@@ -1,8 +1,9 @@
 """Score the pretrained networks on other signals, arrays and block lengths than the named scenes have."""
 
 import argparse
+import copy
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -100,10 +101,11 @@ def main() -> None:
     parser.add_argument("--only", choices=["signals", "arrays", "few"], help="print one table")
     options = parser.parse_args()
     neural = tb.pretrained("neural-ccm-avf")
-    blind, told = (tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf") for _ in "12")
+    blind = tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf")
+    told = copy.deepcopy(blind)
 
     def models(array: tb.Array) -> list[nn.Module]:
-        told.array = array
+        cast(tb.HybridCCMAVF, told).array = array
         return [neural, blind, told]
 
     tables = {

@@ -82,7 +82,7 @@ def main() -> None:
         parser.error(f"--array needs a hybrid model, and {options.model} is none")
     cells = []
     for key in itertools.product(SENSORS, SNR_DB, MODULATIONS, INTERFERER_DB):
-        if options.array:
+        if options.array and isinstance(model, tb.HybridCCMAVF):
             model.array = tb.ULA(key[0])
         cells.append(measure(model, key, options.trials, options.snapshots, options.split))
     report(cells)

@@ -10,6 +10,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import scipy.io
 import torch
@@ -46,9 +47,9 @@ def compare(
     gain = 10 ** (interferer_db / 20)
     x = torch.stack([wanted.x[:-SHIFT] + gain * other.x[SHIFT:] for wanted, other in pairs])
     truth = torch.stack([wanted.truth for wanted, _ in pairs])
-    told = copy.deepcopy(hybrid)
-    told.array = tb.ULA(x.shape[-1])
-    a = told.array.steering([wanted.azimuth for wanted, _ in pairs])
+    array, told = tb.ULA(x.shape[-1]), cast(tb.HybridCCMAVF, copy.deepcopy(hybrid))
+    told.array = array
+    a = array.steering([wanted.azimuth for wanted, _ in pairs])
     methods = {
         "delay-and-sum": tb.DelayAndSum(),
         "SMI": tb.SMI(),

@@ -15,18 +15,16 @@ def perturbed(model):
     return model
 
 
-class HybridOnLines(tb.HybridCCMAVF):
-    """The hybrid with ``array=``, for the tests' data of any size. One neural layer keeps tracing short."""
+def short_hybrid(kind):
+    """The shipped hybrid with only its last neural layer, which keeps tracing short."""
+    model, shipped = kind(layers=1), tb.pretrained("hybrid-ccm-avf")
+    model.start, model.steps = shipped.start, shipped.steps[-1:]
+    model.chooser, model.gate = shipped.chooser, shipped.gate
+    return model
 
-    def __init__(self):
-        super().__init__(layers=1)
-        shipped = tb.pretrained("hybrid-ccm-avf")
-        self.start, self.steps, self.chooser, self.gate = (
-            shipped.start,
-            shipped.steps[-1:],
-            shipped.chooser,
-            shipped.gate,
-        )
+
+class HybridOnLines(tb.HybridCCMAVF):
+    """The hybrid with ``array=``, for the tests' data of any size."""
 
     def _examine(self, basis, iterates, a, array):
         return super()._examine(basis, iterates, a, LINES[basis.sensors])
@@ -51,8 +49,8 @@ BEAMFORMERS = {
     "pretrained-unfolded": lambda: tb.pretrained("unfolded-ccm-avf"),
     "pretrained-unfolded-8": lambda: tb.pretrained("unfolded-ccm-avf-8"),
     "pretrained-neural": lambda: tb.pretrained("neural-ccm-avf"),
-    "pretrained-hybrid": lambda: tb.pretrained("hybrid-ccm-avf"),
-    "hybrid-with-array": HybridOnLines,
+    "hybrid": lambda: short_hybrid(tb.HybridCCMAVF),
+    "hybrid-with-array": lambda: short_hybrid(HybridOnLines),
     "cmv-sg": lambda: tb.SG("cmv"),
     "ccm-sg": lambda: tb.SG("ccm"),
     "cmv-rls": lambda: tb.RLS("cmv", loading=5.0, forgetting=0.95),

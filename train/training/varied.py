@@ -20,7 +20,7 @@ Flaw = Callable[[tb.Trials, int, str], tb.Trials]
 
 # Ranges of the sizes, and how often each is drawn.
 _SENSORS = {(1.5, 4.5): 1, (3.5, 10): 6, (6, 48): 8, (24, 128.5): 2.5}
-_SNAPSHOTS = {(1.5, 16): 3, (12, 150): 7, (50, 1300): 7, (500, 4096): 2.5}
+_SNAPSHOTS: dict[tuple[float, float], float] = {(1.5, 16): 3, (12, 150): 7, (50, 1300): 7, (500, 4096): 2.5}
 _SIGNALS = {
     "bpsk": 3,
     "qpsk": 3,
@@ -80,6 +80,7 @@ class Varied:
 
     def __call__(self, rng: Random) -> tuple[Flawed, int, int]:
         snapshots = _size(rng, _SNAPSHOTS)
+        pairs: list[tuple[tb.Scene, Flaw | None]]
         if rng.random() < _NAMED_SHARE:
             pairs = [(_named(rng), None) for _ in range(_SCENES_PER_BATCH)]
         else:
@@ -209,10 +210,8 @@ def _lone(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | 
         signals["modulation"] = "ofdm"
     elif flaw is jitter and rng.random() < 0.6:
         signals = {"modulation": "fm", "samples_per_symbol": (50.0, 5000.0), "carrier_offset": (-0.5, 0.5)}
-    errors = {"phase_error": rng.uniform(0, 50), "gain_error": rng.uniform(0, 0.3)}
-    return replace(scene, **signals, **errors), _echoes(
-        signals["modulation"]
-    ) if flaw is reverberate else flaw
+    scene = replace(scene, **signals, phase_error=rng.uniform(0, 50), gain_error=rng.uniform(0, 0.3))
+    return scene, _echoes(scene.modulation) if flaw is reverberate else flaw
 
 
 def _echoes(modulation: str | tuple[str, ...]) -> Flaw:
