@@ -1,4 +1,4 @@
-"""Time and peak memory of ``torchbeam apply`` on large .npy, raw and SigMF recordings. Needs Linux or macOS.
+"""Time and peak memory of ``torchbeam apply`` on large files and a pipe. Needs Linux or macOS.
 
 Each recording is simulated, beamformed by a fresh process, scored against the true signal and deleted.
 The exit status is 1 if a run takes 1 GB of memory or more.
@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ import numpy as np
 SENSORS, AZIMUTH, PERIOD = 8, 20.0, 125_000
 PERIOD_BYTES = PERIOD * SENSORS * 8
 MEMORY_LIMIT = 1e9
-FILES = {"npy": "capture.npy", "raw": "capture.cf32", "sigmf": "capture.sigmf-data"}
+FILES = {"npy": "capture.npy", "raw": "capture.cf32", "sigmf": "capture.sigmf-data", "pipe": "capture.bin"}
 COMMAND = [sys.executable, "-c", "from torchbeam.train.cli import main; main()", "apply"]
 
 
@@ -61,11 +62,14 @@ def write_recording(path: Path, x: np.ndarray, periods: int) -> None:
         path.with_suffix(".sigmf-meta").write_text(json.dumps(metadata))
 
 
-def measure(arguments: list[str]) -> tuple[float, float, int]:
+def measure(recording: Path, flags: list[str], piped: bool) -> tuple[float, float, int]:
     """Elapsed seconds, processor seconds and peak resident bytes of one command."""
-    with tempfile.TemporaryFile() as log:
-        start = time.perf_counter()
-        process = subprocess.Popen([*COMMAND, *arguments], stdout=log, stderr=log)
+    with tempfile.TemporaryFile() as log, ExitStack() as stack:
+        start, source, pipe = time.perf_counter(), [str(recording)], None
+        if piped:
+            pipe = stack.enter_context(subprocess.Popen(["cat", *source], stdout=subprocess.PIPE)).stdout
+            source = ["-", "--datatype", "cf32"]
+        process = subprocess.Popen([*COMMAND, *source, *flags], stdin=pipe, stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
         if process.returncode:
@@ -89,7 +93,7 @@ def sinr(path: Path, signal: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--gigabytes", type=float, nargs="+", default=[0.5, 1, 2], help="default: 0.5 1 2")
+    parser.add_argument("--gigabytes", type=float, nargs="+", default=[0.25, 1], help="default: 0.25 1")
     parser.add_argument("--formats", nargs="+", choices=FILES, default=list(FILES), help="default: all")
     parser.add_argument("--method", help="default: that of torchbeam apply")
     parser.add_argument("--folder", type=Path, help="for the large files (default: the temporary folder)")
@@ -107,7 +111,7 @@ def main() -> None:
             with tempfile.TemporaryDirectory(dir=options.folder) as folder:
                 recording, output = Path(folder, FILES[name]), Path(folder, "out.npy")
                 write_recording(recording, x, periods)
-                seconds, busy, memory = measure([str(recording), "--output", str(output), *flags])
+                seconds, busy, memory = measure(recording, ["--output", str(output), *flags], name == "pipe")
                 score = sinr(output, signal)
             size, highest = periods * PERIOD_BYTES / 1e9, max(highest, memory)
             cells = f"{size:.2f} | {seconds:.1f} | {busy:.1f} | {memory / 1e6:.0f} | {score:.1f}"

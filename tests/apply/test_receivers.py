@@ -115,3 +115,17 @@ def test_but_not_if_it_is_the_time_that_the_wave_takes(rates, apply):
 def test_the_command_names_flags_alone(apply):
     np.savez("a.npz", x=receive()[0], y=receive()[0])
     assert apply("a.npz", status=1).err.endswith("choose with --variable NAME\n")
+
+
+def test_nor_if_taps_absorb_it(apply):
+    np.save("a.npy", skewed([0, 0, 1, 0.5, 0]))
+    assert "out of step" in apply("a.npy --sample-rate 1e6 --frequency 1e9").err
+    assert "out of step" not in apply("a.npy --sample-rate 1e6 --frequency 1e9 --wideband").err
+
+
+def test_talkers_who_take_turns_are_no_dropped_samples(apply):
+    rng = np.random.default_rng(0)
+    turns = [delayed(band(rng, 10_000)[:, None] * np.ones(5), step * np.arange(5)) for step in (2, -2, 2)]
+    np.save("a.npy", (np.concatenate(turns) + 0.1 * noise(rng, 30_000, 5)).real)
+    err = apply("a.npy --sample-rate 16000 --speed 343 --spacing-metres 0.05").err
+    assert "lag" not in err and "out of step" not in err

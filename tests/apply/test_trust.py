@@ -111,6 +111,11 @@ def test_also_if_two_of_them_merge(angles):
     assert "too many sources" in find(x)[1]
 
 
+def test_and_if_one_is_hidden_in_the_noise_but_is_not_gaussian():
+    x = receive(dict.fromkeys((10, 24, 40, 58), 0), line(4), 4000, noise=0.01)[0]
+    assert "too many sources" in find(x)[1]
+
+
 def test_a_small_array_says_what_may_hide_in_its_noise():
     x = gaussian(4000, 2) + source(4000, 20, -30, 2, seed=1) + source(4000, 20, 30, 2, seed=2)
     assert "2 or more noise-like ones may be too many" in repr(find(x)[0])

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ..linalg import abs2, nonzero, normalise
-from .subspace import count_sources, eigenpairs, relative_covariance
+from .noise import follows, is_steady
+from .subspace import count_sources, eigenpairs
 from .view import NEAR, SAME, View, matches
 
 # A source's eigenvalue exceeds the largest of white noise by this factor, as real noise is not white.
@@ -112,7 +113,7 @@ class Scan:
         """Whether what was taken for noise may be more sources, given some of the snapshots x.
 
         With as many sources as sensors no eigenvalue is the noise's. The signs are a count at its limit, a
-        floor that is neither white nor far down, and a floor that is steadier than Gaussian noise can be.
+        floor that is neither white nor far down, and one that is too steady or depends on the sources.
         """
         sensors, contrast = len(self._live), float(self._values[0]) / self._noise
         full, unplaced = self.sources == sensors - 1, len(peaks) < self.sources
@@ -121,8 +122,10 @@ class Scan:
         if not self.sources and self._coherence() > max(0.05, 5 / self.snapshots**0.5):
             return True
         z = (x[:, self._live] / self._scales) @ self._vectors.conj()
-        # Far enough down, a steady floor is a converter's rounding.
-        if contrast < 1000 and _is_steady(z[:, self.sources :]):
+        # Far enough down, such a floor is a converter's rounding or distortion.
+        if contrast < 1000 and is_steady(z[:, self.sources :]):
+            return True
+        if full and contrast < 10_000 and follows(z[:, -1], z[:, :-1]):
             return True
         if not full or sensors == 2:
             return False
@@ -130,7 +133,7 @@ class Scan:
             return contrast < 100 or bool(self._values[len(peaks)] > 0.05 * self._values[0])
         # Only noise is orthogonal to every steering vector, and Gaussian beside sources that are not.
         orthogonal = all(peak.share > 0.995 for peak in peaks)
-        return not (orthogonal and (contrast > 300 or _is_steady(z[:, : self.sources])))
+        return not (orthogonal and (contrast > 300 or is_steady(z[:, : self.sources])))
 
     def _are_broad(self, angles: Tensor, powers: list[float]) -> list[bool]:
         """Two sources within a beamwidth give one peak, and put power along its steering vector's slope."""
@@ -196,16 +199,3 @@ class Scan:
         """The share of each steering vector along each eigenvector, shape (..., sensors)."""
         shares = abs2(self._seen(a) @ self._vectors.conj())
         return shares / nonzero(shares.sum(-1, keepdim=True))
-
-
-def _is_steady(z: Tensor) -> bool:
-    """Whether the envelope of z (snapshots, size) varies less than that of Gaussian noise can.
-
-    This is Mardia's kurtosis: once whitened, E‖z‖⁴ is size · (size + 1), less 1 for each constant modulus.
-    """
-    count, size = z.shape
-    values, vectors = eigenpairs(relative_covariance(z))
-    radii = abs2(z @ vectors.conj()) @ values.reciprocal()
-    expected = size * (size + 1)
-    deficit = expected - size**2 * float((radii / nonzero(radii.mean())).square().mean())
-    return count >= 16 * size and deficit > max(0.3, 7 * (2 * expected / count) ** 0.5)

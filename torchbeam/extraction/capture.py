@@ -16,12 +16,14 @@ from .band import Band
 from .calibration import Calibrated, Calibration
 from .channels import usable_channels
 from .delays import Aligned
-from .lags import find_lags
+from .lags import measure_lags
 from .skews import find_skews
 from .sources import Conjugated, InMemory, Selected, Source, Stage, excerpt, is_endless
 
 # A stream that is still running is judged by its first snapshots.
 HEAD = 8192
+# Taps make up for lags of so many samples.
+_ABSORBED = 2
 SPEED_OF_LIGHT = 299_792_458.0
 
 
@@ -135,31 +137,40 @@ def describe_lags(lags: Tensor, channels: list[int]) -> str | None:
 
 
 def _aligned(capture: Capture) -> Capture:
-    lags = find_lags(known(capture.source), fine=True)
+    lags = measure_lags(known(capture.source), fine=True, crossing=_crossing(capture) or 0.0)
     return replace(capture, source=Aligned(capture.source, lags), lags=lags)
 
 
 def _checked_for_lags(capture: Capture) -> Capture:
-    """Warn of lags, unless they are only the time that a wave takes to cross the array."""
-    lags, harm = find_lags(known(capture.source)), "directions and nulls; pass align=True"
-    if small := not (lags.any() or capture.wideband):
-        lags, harm = find_skews(known(capture.source)), "nulls; pass align=True, or wideband=True"
-    if (late := describe_lags(lags, capture.channels)) is None or _is_travel(lags, capture, small):
+    """Warn of lags, unless they are the time that a wave takes to cross the array, or taps absorb them."""
+    seen, crossing = known(capture.source), _crossing(capture)
+    lags = measure_lags(seen, fine=False, crossing=crossing or 0.0)
+    harm = "directions and nulls; pass align=True"
+    if not (lags.any() or capture.wideband):
+        lags, harm = find_skews(seen), "nulls; pass align=True, or wideband=True"
+        if crossing is None and _lie_in_a_plane(lags, capture.array):
+            return capture
+    if lags.max() - lags.min() <= 1.2 * (crossing or 0.0) + _ABSORBED * capture.wideband:
         return capture
+    late = describe_lags(lags, capture.channels)
     warnings.warn(f"the channels are out of step ({late}), which spoils {harm}", stacklevel=4)
     return replace(capture, in_step=False)
 
 
-def _is_travel(lags: Tensor, capture: Capture, small: bool) -> bool:
-    """Whether a wave could have these lags. Without the rates, ``small`` ones need only lie in a plane."""
+def _crossing(capture: Capture) -> float | None:
+    """The samples that a wave takes to cross the array, if that is known."""
     source, array = capture.source, capture.array
+    if array is None or not (array.has_positions and source.sample_rate and source.frequency):
+        return None
+    return float(torch.pdist(array.positions).max()) * source.sample_rate / source.frequency
+
+
+def _lie_in_a_plane(lags: Tensor, array: Array | None) -> bool:
+    """Whether the lags grow evenly along some direction, as those of a wave do."""
     if array is None or not array.has_positions:
         return False
-    if source.sample_rate and source.frequency:
-        crossing = torch.pdist(array.positions).max() * source.sample_rate / source.frequency
-        return bool(lags.max() - lags.min() <= 1.2 * crossing)
     places, lags = array.positions - array.positions.mean(0), lags - lags.mean()
-    return small and bool((lags - places @ places.pinverse() @ lags).norm() < 0.2 * lags.norm())
+    return bool((lags - places @ places.pinverse() @ lags).norm() < 0.2 * lags.norm())
 
 
 def _tuned(capture: Capture, offset: float, width: float) -> Capture:

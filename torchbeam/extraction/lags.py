@@ -41,12 +41,15 @@ def find_lags(x: TensorLike | Source, *, fine: bool = False) -> Tensor:
     Returns:
         Lags (sensors,) in float64, negative for a channel that is early.
     """
-    return measure_lags(as_source(x), fine, bands=16)
+    return measure_lags(as_source(x), fine)
 
 
-def measure_lags(source: Source, fine: bool, bands: int) -> Tensor:
-    """:func:`find_lags`, with ``bands`` parts of the spectrum that may each hold other sources."""
-    coarse, centre = _survey(source)
+def measure_lags(source: Source, fine: bool, bands: int = 16, crossing: float = 0.0) -> Tensor:
+    """:func:`find_lags`, with ``bands`` parts of the spectrum that may each hold other sources.
+
+    A wave takes ``crossing`` samples to cross the array, so lags may vary by twice that with its direction.
+    """
+    coarse, centre = _survey(source, 2 + 2 * crossing)
     related, lags = ~coarse.isnan(), coarse.nan_to_num()
     if related.sum() < 2 or not (fine or lags.any()):
         return torch.zeros_like(lags)
@@ -64,7 +67,7 @@ def measure_lags(source: Source, fine: bool, bands: int) -> Tensor:
     return torch.where(refined.abs() >= 2, refined.round(), refined.round(decimals=1)).where(confirmed, 0)
 
 
-def _survey(source: Source) -> tuple[Tensor, int]:
+def _survey(source: Source, slack: float) -> tuple[Tensor, int]:
     """Lags to half a sample, NaN where nothing shows, and a snapshot around which they hold."""
     length = min(source.snapshots, max(min(STRETCH, 2**19 // source.sensors), 2**10))
     spare = source.snapshots - length
@@ -80,7 +83,7 @@ def _survey(source: Source) -> tuple[Tensor, int]:
         if further.isfinite().sum() > found[best].isfinite().sum():
             return further, source.snapshots // 2
     change = (found - found[best]).nan_to_num(math.nan)
-    slipped = (change - change.nanmedian(1, keepdim=True).values).abs() > 2 + found[best].abs() / 100
+    slipped = (change - change.nanmedian(1, keepdim=True).values).abs() > slack + found[best].abs() / 100
     if slipped.any():
         warnings.warn(
             f"the lag of channel {int(slipped.nonzero()[0, 1])} changes during the recording, as when "

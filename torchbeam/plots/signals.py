@@ -161,7 +161,7 @@ def draw_history(found: Directions | None, outcome: Outcome | None, ax: "Axes | 
             axes.plot(times, azimuths, ":", color="C0", linewidth=1, label="beam")
             on = track.presence > 0
             axes.plot(times[on], azimuths[on], ".", color="C3", markersize=4, label="source present")
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", borderaxespad=0)
+            axes.legend(loc="best", ncols=2, fontsize="small", frameon=True)
         axes.set(title="Azimuth against time", ylabel="azimuth (degrees)", xlim=(0, timed.snapshots / rate))
         axes.set_xlabel(_time_label(timed.sample_rate))
     return axes
