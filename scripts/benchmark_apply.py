@@ -62,14 +62,13 @@ def write_recording(path: Path, x: np.ndarray, periods: int) -> None:
         path.with_suffix(".sigmf-meta").write_text(json.dumps(metadata))
 
 
-def measure(recording: Path, flags: list[str], piped: bool) -> tuple[float, float, int]:
-    """Elapsed seconds, processor seconds and peak resident bytes of one command."""
+def measure(arguments: list[str], piped: Path | None = None) -> tuple[float, float, int]:
+    """Elapsed seconds, processor seconds and peak resident bytes of one command, given a ``piped`` file."""
     with tempfile.TemporaryFile() as log, ExitStack() as stack:
-        start, source, pipe = time.perf_counter(), [str(recording)], None
+        start, pipe = time.perf_counter(), None
         if piped:
-            pipe = stack.enter_context(subprocess.Popen(["cat", *source], stdout=subprocess.PIPE)).stdout
-            source = ["-", "--datatype", "cf32"]
-        process = subprocess.Popen([*COMMAND, *source, *flags], stdin=pipe, stdout=log, stderr=log)
+            pipe = stack.enter_context(subprocess.Popen(["cat", piped], stdout=subprocess.PIPE)).stdout
+        process = subprocess.Popen([*COMMAND, *arguments], stdin=pipe, stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
         if process.returncode:
@@ -111,7 +110,9 @@ def main() -> None:
             with tempfile.TemporaryDirectory(dir=options.folder) as folder:
                 recording, output = Path(folder, FILES[name]), Path(folder, "out.npy")
                 write_recording(recording, x, periods)
-                seconds, busy, memory = measure(recording, ["--output", str(output), *flags], name == "pipe")
+                piped = recording if name == "pipe" else None
+                source = ["-", "--datatype", "cf32"] if piped else [str(recording)]
+                seconds, busy, memory = measure([*source, "--output", str(output), *flags], piped)
                 score = sinr(output, signal)
             size, highest = periods * PERIOD_BYTES / 1e9, max(highest, memory)
             cells = f"{size:.2f} | {seconds:.1f} | {busy:.1f} | {memory / 1e6:.0f} | {score:.1f}"

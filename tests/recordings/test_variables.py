@@ -60,6 +60,7 @@ def test_the_symbols_beside_the_samples_do_not_displace_them(x):
         assert_array_equal(tb.read_recording("a.npz").read(), x)
 
 
+@pytest.mark.filterwarnings("ignore:.*taken as 11 sensors")
 def test_numbered_vectors_count_as_numbers_do():
     x = np.arange(20 * 11).reshape(20, 11) * (1 - 1j)
     np.savez(

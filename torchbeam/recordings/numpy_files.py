@@ -24,7 +24,7 @@ def open_npy(path: Path, _: Options) -> Contents:
         return Contents({"": Mapped(path.absolute(), shape, dtype, file.tell(), "F" if fortran else "C")})
 
 
-def open_npz(path: Path, _: Options) -> Contents:
+def open_npz(path: Path, _options: Options) -> Contents:
     arrays: dict[str, Stored] = {}
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():

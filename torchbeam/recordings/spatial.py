@@ -63,9 +63,9 @@ def sensor_positions(
     elements: Sequence[Elements], counts: Sequence[int], collection: np.ndarray | None
 ) -> np.ndarray | None:
     """Every channel's position, if all are known. A recording's geometry overrides the collection's."""
-    stated = [each.first for each in elements]
+    stated = [each.first for each in elements if each.first is not None]
     in_turn = np.cumsum([0, *counts[:-1]]).tolist()
-    firsts = in_turn if None in stated or len(set(stated)) < len(stated) else stated
+    firsts = stated if len(set(stated)) == len(elements) else in_turn
     rows = []
     for each, first, count in zip(elements, firsts, counts, strict=True):
         points = collection if each.points is None else each.points

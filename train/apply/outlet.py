@@ -37,7 +37,7 @@ def open_outlet(path: Path | None, stdout: TextIO) -> Iterator[Outlet | None]:
         try:
             yield outlet
         finally:
-            outlet.add_done_callback(lambda done: done.exception() or os.close(done.result()))
+            outlet.add_done_callback(_close)
     else:
         yield None
 
@@ -57,6 +57,11 @@ def send(blocks: Iterable[np.ndarray], outlet: Outlet) -> None:
 def piped_type(dtype: np.dtype) -> np.dtype:
     """Little-endian single precision, complex or real."""
     return np.dtype("<c8" if dtype.kind == "c" else "<f4")
+
+
+def _close(outlet: Outlet) -> None:
+    if outlet.exception() is None:
+        os.close(outlet.result())
 
 
 def _open(path: Path, outlet: Outlet) -> None:
