@@ -1,13 +1,14 @@
 """Throughput of ``torchbeam.Extractor`` on one core, against a NumPy loop of loaded SMI.
 
 Each scene is one second of a KrakenSDR: 2.4 million snapshots of five complex64 channels, pushed in chunks.
-The times are processor times, the best of several runs, and include finding the source.
+The times are processor times, the best of several runs, and include finding the source. The default
+method uses no Numba there; --every-block times methods that do, with it and without.
 """
 
 import argparse
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -41,8 +42,10 @@ def loaded_smi(x: np.ndarray, azimuth: float) -> np.ndarray:
     return y
 
 
-def stream(x: np.ndarray, azimuth: float, method: str | None) -> tb.Extractor:
-    extractor = tb.Extractor(ARRAY, azimuth, method=method)
+def stream(
+    x: np.ndarray, azimuth: float, method: str | None, every_block: bool | None = None
+) -> tb.Extractor:
+    extractor = tb.Extractor(ARRAY, azimuth, method=method, every_block=every_block)
     for start in range(0, len(x), CHUNK):
         extractor.push(x[start : start + CHUNK])
     extractor.flush()
@@ -55,12 +58,30 @@ def timed(call: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
+def time_every_block(methods: Sequence[str], snapshots: int, runs: int) -> None:
+    print("| method in every block | with Numba (MS/s) | without |\n|---|--:|--:|")
+    x, azimuth = simulate("steady", snapshots)
+    for method in methods:
+        rates = []
+        for fused in (True, False):
+            with tb.fast_path(fused):
+                stream(x[:BLOCK], azimuth, method, True)
+                seconds = min(timed(partial(stream, x, azimuth, method, True)) for _ in range(runs))
+            rates.append(f"{len(x) / seconds / 1e6:.2f}")
+        print(f"| `{method}` | {' | '.join(rates)} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--snapshots", type=int, default=2_400_000, help="default: 2400000")
     parser.add_argument("--runs", type=int, default=3, help="default: 3")
     parser.add_argument("--method", help="default: the extractor's")
+    parser.add_argument(
+        "--every-block", nargs="+", metavar="NAME", help="time these on a 20th of the steady scene"
+    )
     options = parser.parse_args()
+    if options.every_block:
+        return time_every_block(options.every_block, max(options.snapshots // 20, BLOCK), options.runs)
     print("| scene | extractor (MS/s) | loaded SMI (MS/s) | ratio of times | presence |")
     print("|---|--:|--:|--:|--:|")
     for name in SCENES:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 import torch
 
 import torchbeam as tb
+from tests.extraction.air import Air, Source, line
 from torchbeam.comparison.traffic import score
 from torchbeam.simulation.traffic import NAMED
 
@@ -94,7 +96,8 @@ def test_the_default_method_in_each_scene(name):
     ("script", "flags", "row"),
     [
         ("compare_traffic", "--scenes circle --methods smi --trials 1", "| circle | smi |"),
-        ("benchmark_stream", "--snapshots 20000 --runs 1", "| moving |"),
+        ("benchmark_stream", "--snapshots 1 --runs 1 --every-block delay-and-sum", "| `delay-and-sum` |"),
+        ("benchmark_stream", "--snapshots 5000 --runs 1", "| moving |"),
     ],
 )
 def test_the_scripts_print_their_tables(script, flags, row, monkeypatch, capsys):
@@ -102,3 +105,13 @@ def test_the_scripts_print_their_tables(script, flags, row, monkeypatch, capsys)
     monkeypatch.setattr("os.environ", {})
     runpy.run_path(str(SCRIPTS / f"{script}.py"), run_name="__main__")
     assert row in capsys.readouterr().out
+
+
+def test_the_script_for_lone_sources_measures_their_snr(tmp_path, monkeypatch, capsys):
+    wifi, tone = (Air([Source(az, kind="tone")], 2880, line(4), 20, errors=0).x for az in (16, 20))
+    scipy.io.savemat(tmp_path / "wifi.mat", {"samples": np.stack([wifi, wifi], -1)})
+    scipy.io.savemat(tmp_path / "tone.mat", {"rawData": tone})
+    monkeypatch.setattr(sys, "argv", ["lone_source", str(tmp_path / "wifi.mat"), str(tmp_path / "tone.mat")])
+    runpy.run_path(str(SCRIPTS / "lone_source.py"), run_name="__main__")
+    row = next(each for each in capsys.readouterr().out.splitlines() if each.startswith("| delay-and-sum"))
+    np.testing.assert_allclose([float(cell) for cell in row.split("|")[2:-1]], 26, atol=1.5)

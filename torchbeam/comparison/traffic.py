@@ -22,6 +22,7 @@ Receiver = Callable[[Tensor, Array, float], TensorLike]
 
 _SEGMENT = 512  # The most snapshots that share one fitted gain.
 _SHORTEST = 16
+_DOUBLE = torch.complex128
 
 
 class Score(NamedTuple):
@@ -41,14 +42,14 @@ class Score(NamedTuple):
 
 def score(y: TensorLike, truth: Transmission) -> Score:
     """Score an output from its samples alone, with one complex gain fitted to each stretch of the signal."""
-    y, signal, on = torch.as_tensor(y).cpu(), truth.signal.cdouble(), truth.active[:, 0]
+    y, signal, on = torch.as_tensor(y).cpu(), truth.signal.to(_DOUBLE), truth.active[:, 0]
     if y.shape != signal.shape:
         raise ValueError(f"the output must have shape {tuple(signal.shape)}, found {tuple(y.shape)}")
     check_finite("the output", y)
     segments = _segments(on)
     if not segments:
         return Score(math.nan, math.nan, math.nan)
-    y = y.cdouble()
+    y = y.to(_DOUBLE)
     (gains, sinrs), (_, best) = (_fit(each, signal, segments) for each in (y, _optimum(truth)))
     lengths = torch.tensor([each.stop - each.start for each in segments], dtype=torch.float64)
     shares = lengths / lengths.sum()
@@ -84,11 +85,14 @@ def _fit(y: Tensor, signal: Tensor, segments: list[slice]) -> tuple[Tensor, Tens
 
 def _optimum(truth: Transmission) -> Tensor:
     """The output of Q⁻¹h / hᴴQ⁻¹h, with the true Q and h of each snapshot in which the source is on."""
-    y, on = torch.zeros(len(truth.x), dtype=torch.complex128), truth.active[:, 0]
+    y, on = torch.zeros(len(truth.x), dtype=_DOUBLE), truth.active[:, 0]
     states = (truth.active * 2.0 ** torch.arange(truth.active.shape[1], dtype=torch.float64)).sum(1)
     for state in states[on].unique():
         times = (states == state).nonzero()[:, 0]
-        others, h = truth.interferers[truth.active[times[0], 1:]].cdouble(), truth.response[times].cdouble()
+        others, h = (
+            truth.interferers[truth.active[times[0], 1:]].to(_DOUBLE),
+            truth.response[times].to(_DOUBLE),
+        )
         matrix = others.mT @ others.conj() + truth.noise_power * torch.eye(h.shape[1])
         w = torch.linalg.solve(matrix, h.mT).mT.conj()
         y[times] = (w * truth.x[times]).sum(1) / (w * h).sum(1)

@@ -69,19 +69,21 @@ class Beam:
             raise FloatingPointError(f"the level rises by more than {x.dtype} can hold near snapshot {start}")
 
         def run(steering: np.ndarray) -> np.ndarray:
-            pair = (x, steering) if live is None else (x * live, steering * live)
-            return self._method(*pair, rare=not self._every_block)
+            snapshots, a = (x, steering) if live is None else (x * live, steering * live)
+            return self._method(snapshots, a, rare=not self._every_block)
 
         renewed, self._renewed = self._renewed, False
-        if self._block and self._block.explains(matrix):
+        block = self._block
+        if block and block.explains(matrix):
             self.tracker.hold(start + len(x) / 2)
             if not (self._every_block and self.tracker.estimate):
                 return
-        elif renewed and self.tracker.coast(matrix):
+        elif block and renewed and self.tracker.coast(matrix):
             self._point()
         else:
-            self._block, self._renewed = Block(seen, matrix), True
-            self.tracker.update(self._block, start, None if self._every_block else run, brief)
+            self._block = block = Block(seen, matrix)
+            self._renewed = True
+            self.tracker.update(block, start, None if self._every_block else run, brief)
             self._point()
         estimate = self.tracker.estimate
         if self._method.fixed:
@@ -91,7 +93,7 @@ class Beam:
         elif brief:  # Too few snapshots to say that the source is absent.
             weights = run(self._steering)
         else:
-            weights = self._block.capon(self.tracker.response)
+            weights = block.capon(self.tracker.response)
         self.weights = self._normalised(weights if live is None else weights * live, live)
         self._ratios = []
         if estimate:

@@ -91,6 +91,11 @@ class Block:
         """E[z y*] of the whitened snapshots z: the whitened weights whose output is nearest to ``y``."""
         return ((y.conj() @ self.x).conj() @ self.whitener).conj() / self.snapshots
 
+    def quietest(self, directions: np.ndarray) -> np.ndarray:
+        """The combination of orthonormal whitened weights that is smallest, and so has the least noise."""
+        noise = directions.conj().T @ (directions / self.values[:, None])
+        return directions @ np.linalg.eigh(noise)[1][:, 0]
+
     def capon(self, response: np.ndarray) -> np.ndarray:
         """R⁻¹ response, loaded only as far as the noise's eigenvalues scatter in a block of this length."""
         loading = self.noise * min(1, 8 * self.sensors / self.snapshots)

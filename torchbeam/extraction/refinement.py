@@ -10,13 +10,11 @@ from .block import FAINT, Block, Envelope, covariance, likeness, norm2, power
 # A component is believed if its square exceeds its error's variance by this: three deviations.
 SIGNIFICANT = 9
 DRIFT = 1e-4  # The variance that each coordinate of a unit response may gain from one update to the next.
-_SINGLE_CARRIER = 0.5  # Clean PSK and QAM have a dispersion below 0.4.
 _SAME_RESPONSE = 0.85
 _CONVERGED = 0.01
 _MOST_STEPS = 3
 _MOVING = 0.1  # The share of the output times a ramp that the array must be able to give.
 _STILL = 128  # Snapshots over which no source moves.
-_LAGS = 8  # Snapshots, to either side, within which echoes are sought.
 
 
 class Estimate:
@@ -141,7 +139,7 @@ def _flatten(estimate: Estimate) -> Estimate | None:
     ramp -= plain.v * np.vdot(plain.v, ramp)
     if norm2(ramp) < _MOVING or likeness(ramp, faint) < 0.25:
         return None
-    return plain.moved(_quietest(block, np.stack([plain.v, ramp * norm2(ramp) ** -0.5], 1)))
+    return plain.moved(block.quietest(np.stack([plain.v, ramp * norm2(ramp) ** -0.5], 1)))
 
 
 def is_shadow(estimate: Estimate) -> bool:
@@ -154,11 +152,6 @@ def is_shadow(estimate: Estimate) -> bool:
     y = estimate.y[: cells * _STILL].reshape(cells, 1, _STILL)
     explained = norm2(y.conj() @ np.linalg.qr(z)[0]) / y.size
     return explained - count / _STILL > max(0.1, (1 - estimate.noise) / 2)
-
-
-def _quietest(block: Block, directions: np.ndarray) -> np.ndarray:
-    """The combination of orthonormal whitened weights that is the smallest, and so has the least noise."""
-    return directions @ np.linalg.eigh(directions.conj().T @ (directions / block.values[:, None]))[1][:, 0]
 
 
 def _envelope_step(estimate: Estimate) -> np.ndarray:
@@ -243,36 +236,3 @@ def adopt(estimate: Estimate, weights: np.ndarray, presumed: np.ndarray) -> Esti
         return offered if offered.dispersion < margin * estimate.dispersion else estimate
     change = offered.v / np.vdot(estimate.v, offered.v) - estimate.v
     return estimate.moved(estimate.v + change * (power(change) < SIGNIFICANT * estimate.doubt))
-
-
-def gather_echoes(estimate: Estimate, steering: np.ndarray) -> tuple[Estimate, np.ndarray] | None:
-    """The strongest signal of the source's transmitter and its paths' responses, if it has echoes to keep.
-
-    Echoes that come a sample or more late fill several eigenvectors. A beamformer takes them for interferers
-    and nulls them, and with them most of the transmitter's power. They are told from interferers by being
-    predictable from the output at nearby times. The result must still resemble ``steering``.
-
-    Unlike OFDM, a single carrier is better off without its echoes. So they stay nulled where that steadies
-    the modulus, and either costs less than 6 dB of SNR or changes the signal little.
-    """
-    block, lags = estimate.block, min(_LAGS, estimate.block.snapshots // 20)
-    taps = 2 * lags + 1
-    count = block.signals
-    if count < 2 or lags < 2:
-        return None
-    lagged = np.lib.stride_tricks.sliding_window_view(estimate.y.astype(complex), taps).copy()
-    z = block.x[lags:-lags] @ block.whitener[:, :count].conj()
-    cross, own = z.T @ lagged.conj() / len(z), covariance(lagged)
-    own.flat[:: taps + 1] += 1 / len(z)
-    predicted, directions = np.linalg.eigh(cross @ np.linalg.solve(own, cross.conj().T))
-    echoes = np.pad(directions[:, predicted > 0.5], ((0, block.sensors - count), (0, 0)))
-    if echoes.shape[1] < 2:
-        return None
-    v = _quietest(block, echoes)
-    if likeness(block.coordinates(steering), v * block.roots) < 0.25:
-        return None
-    gathered = Estimate(block, v, estimate.doubt)
-    cheap = estimate.noise < 4 * gathered.noise or likeness(estimate.v, v) > 0.9
-    if cheap and estimate.dispersion < min(_SINGLE_CARRIER, gathered.dispersion):
-        return None
-    return gathered, block.vectors * block.roots @ echoes

@@ -60,8 +60,7 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
         return
     first, rows = manifold.stretch(position - reach, position + reach)
     here = Candidate.of(block, position, manifold.steering(position))
-    most, least = (block.strong(here.coordinates, share) for share in (1 - _EXPLAINED, _EXPLAINED))
-    counts = dict.fromkeys([most, block.sources, least])
+    counts = dict.fromkeys([block.strong(here.coordinates, 1 - _EXPLAINED), block.sources])
     peaks = [each for count in counts for each in _peaks(block, rows, count, first, position)]
     close = [each for each in peaks if abs(each - position) < reach / 2]
     if not close and block.sources > 1 and here.misfit < 3 * UNCALIBRATED:
@@ -69,6 +68,8 @@ def near_direction(block: Block, manifold: Manifold, position: float, reach: flo
         others = _directions(block, manifold, 2 * here.misfit + UNCALIBRATED)
         if len(others) < block.sources and here.misfit < 2 * min(others, default=1) + UNCALIBRATED:
             yield here
+    if (fewest := block.strong(here.coordinates, _EXPLAINED)) not in counts:  # The rest may be its motion.
+        peaks += _peaks(block, rows, fewest, first, position)
     for each in dict.fromkeys(close + peaks):
         candidate = Candidate.of(block, each, manifold.steering(each))
         # A sidelobe fits poorly, where every source has a direction that fits it much better.

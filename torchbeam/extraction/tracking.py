@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .block import Block, likeness, norm2
-from .manifold import HALF_POWER, POINTING, Manifold
-from .refinement import DRIFT, SIGNIFICANT, Estimate, adopt, gather_echoes, is_shadow, project, refine
+from .course import Course
+from .echoes import gather_echoes
+from .manifold import HALF_POWER, Manifold
+from .refinement import DRIFT, Estimate, adopt, is_shadow, project, refine
 from .search import UNCALIBRATED, Candidate, Strength, near_direction, near_response, tolerance
 
 # Runs the beamformer on the block towards a steering vector.
@@ -41,38 +43,6 @@ class Seen(NamedTuple):
     candidate: Candidate
     error: float
     estimate: Estimate
-
-
-class Course:
-    """Where a source was last seen and how fast it turns, in a manifold's positions and in snapshots."""
-
-    def __init__(self, manifold: Manifold, position: float, time: float, hop: int) -> None:
-        self._manifold, self._hop = manifold, hop
-        self.position, self._time = self._mark = position, time
-        self.speed: float | None = None
-
-    def span(self, time: float) -> tuple[float, float, float]:
-        """The least, likeliest and greatest position now: from where it was to where it was heading."""
-        if self.speed is None:
-            reach = self._manifold.reach(
-                self.position, math.inf if time - self._time > self._hop else HALF_POWER
-            )
-        else:
-            reach = self._manifold.reach(self.position, HALF_POWER, 2 / 3 * POINTING)
-        limit = 3 * POINTING / self._manifold.step
-        ahead = self.position + max(-limit, min((self.speed or 0) * (time - self._time), limit))
-        return min(self.position, ahead) - reach, ahead, max(self.position, ahead) + reach
-
-    def see(self, position: float, time: float, error: float = 0.0) -> None:
-        """Take a sighting. A move counts once it is significant, and an eighth of the beam's half-width."""
-        self.position, self._time = position, time
-        moved, elapsed = position - self._mark[0], time - self._mark[1]
-        if elapsed < self._hop:
-            return
-        if (moved * self._manifold.stride(position)) ** 2 > (HALF_POWER / 8) ** 2 + SIGNIFICANT * error:
-            self.speed, self._mark = moved / elapsed, (position, time)
-        elif self.speed is None or abs(self.speed) * elapsed > 4 * abs(moved):
-            self.speed = 0.0
 
 
 class Tracker:
@@ -169,7 +139,8 @@ class Tracker:
         self._next_question = start + min(start + self._hop, _REVIEW * self._hop)
         v = block.coordinates(adviser(manifold.look)) * block.roots
         offered = Estimate(block, v, np.full(block.sensors, 1 / block.snapshots))
-        better = offered.modulated and likeness(look, offered.response) > max(fit + UNCALIBRATED, _NEAR)
+        needed = max(fit + UNCALIBRATED, min(2 * fit, _NEAR)) if seen else _NEAR
+        better = offered.modulated and likeness(look, offered.response) > needed
         if not (better or (brief and seen)):
             return None
         position = manifold.nearest(block.vectors @ offered.response, 0)
@@ -294,9 +265,11 @@ class Tracker:
         mean, eigenvalue = norm2(response) / abs(scale) ** 2, 1 / norm2(weights)
         power, clear = mean * estimate.envelope.level(estimate.noise), min(eigenvalue / mean, 1)
         course = self.course or self._settle(self.response, self.position, time)
-        self._passing = passing = bool(course.speed) and clear < _ECLIPSED
-        self._strength = Strength(max(power * (not passing), 0.9 * self._strength.power), clear, eigenvalue)
-        if passing:
+        self._passing = bool(course.speed) and clear < _ECLIPSED
+        self._strength = Strength(
+            max(power * (not self._passing), 0.9 * self._strength.power), clear, eigenvalue
+        )
+        if self._passing:
             return  # Beside another source, it is best known by its course.
         course.see(self.position, time, chance)
         self._known = self.response
