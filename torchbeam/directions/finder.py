@@ -74,8 +74,8 @@ def search(
         doubts.append(
             f"{'some sources may be missing or misplaced' if found else 'the data are not noise alone'}: "
             f"there may be too many sources ({len(channels)} sensors can locate at most {len(channels) - 1}),"
-            " or some too weak to place; if they differ in frequency, select one with band=, or pass "
-            "wideband=True"
+            " echoes, or some too weak to place; if they differ in frequency, select one with band=, or "
+            "pass wideband=True"
         )
     elif misfit > _allowed_misfit(len(channels)):
         doubts.append(
