@@ -69,19 +69,23 @@ def constant(function: Callable[P, Tensor]) -> Callable[P, Tensor]:
     It may then read values as it likes: ``torch.compile`` and ``torch.export`` see only its result.
     """
 
-    @functools.lru_cache(maxsize=16)
-    def cached(*arguments: Any) -> Tensor:
-        # A new thread has none of the caller's modes: no default device, fake tensors or inference mode.
-        with ThreadPoolExecutor(1) as pool:
-            return pool.submit(function, *arguments).result()  # type: ignore[call-arg]
+    cached = functools.lru_cache(maxsize=16)(functools.partial(_isolated, function))
 
     @functools.wraps(function)
     def call(*arguments: P.args, **options: P.kwargs) -> Tensor:
-        return cached(*arguments, **options)
+        lookup: Callable[..., Tensor] = cached
+        # To hash an array is to read its positions, which a trace would refuse.
+        return _isolated(lookup, *arguments, **options) if transformed() else lookup(*arguments, **options)
 
     # What torch.compiler.assume_constant_result does, without the second that it takes to import.
     call._dynamo_marked_constant = True  # type: ignore[attr-defined]
     return call
+
+
+def _isolated(function: Callable[..., Tensor], *arguments: Any, **options: Any) -> Tensor:
+    """A call in a new thread, which has no default device, fake tensors or inference mode."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments, **options).result()
 
 
 def expect(holds: Tensor, otherwise: Callable[[], object]) -> None:

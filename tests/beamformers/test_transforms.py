@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+import torchbeam as tb
 from tests.beamformers.catalogue import BEAMFORMERS, every_beamformer
 from tests.support import assert_same, noise, small_trials
 
@@ -62,6 +63,14 @@ def test_exports_to_a_program_that_is_right_on_other_data(model):
     module, first, second = call_of(model)
     program = torch.export.export(module, first).module()
     assert_same(weights(program(*second)), weights(module(*second)))
+
+
+def test_a_method_that_holds_an_array_compiles_and_exports():
+    model, inputs = tb.CovarianceReconstruction(tb.ULA(4, pattern=90)), (TRIALS.x, TRIALS.a)
+    torch.compiler.reset()
+    compiled = torch.compile(model, fullgraph=True, backend="eager")
+    for traced in (torch.export.export(model, inputs).module(), compiled):
+        assert_same(traced(*OTHER), model(*OTHER))
 
 
 @every_beamformer
