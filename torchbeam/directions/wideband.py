@@ -68,6 +68,7 @@ def search_band(
         )
 
     pieces = angles.flatten(0, 1).split(max(1, _PIECE_VALUES // max(1, bands.values.numel())))
+    # The high power lets a source that is barely above the noise keep its vote.
     noisy = (bands.noise / bands.values).clamp(max=1)[..., None] ** 4
     misfit = torch.cat(
         [(abs2(steering(piece).conj() @ bands.vectors) @ noisy)[..., 0].float() for piece in pieces], 1
@@ -77,7 +78,8 @@ def search_band(
     total = votes.sum(0).view(angles.shape[:2])
     candidates = find_peaks(total, circular=view.span == 360).flatten()
 
-    found, left = [], votes
+    found: list[int] = []
+    left = votes
     while len(votes) and candidates.any():
         index = int(left.sum(0).masked_fill(~candidates, -torch.inf).argmax())
         if found and left[:, index].sum() < _LEAST_VOTES * total.max():
@@ -140,7 +142,7 @@ def _with_levels(angles: Tensor, steering: Tensor, bands: _Subbands, snapshots: 
     ]
     levels = 10 * (powers / nonzero(powers.max())).clamp(min=FLOOR).log10()
     found = [
-        Direction(*angle, level, stop=snapshots)
-        for angle, level in zip(angles.tolist(), levels.tolist(), strict=True)
+        Direction(azimuth, elevation, level, stop=snapshots)
+        for (azimuth, elevation), level in zip(angles.tolist(), levels.tolist(), strict=True)
     ]
     return sorted(found, key=lambda source: -source.level)

@@ -106,6 +106,7 @@ class WidebandExtractor:
         self._models: tuple[BlindWideband, WidebandBeamformer | None] | None = None
         self._kept: Kept | None = None
         self._adapted = 0
+        self._latest: tuple[Tensor, Tensor, list[float]]
         self.filter: Tensor | None = None
         self.snapshots, self.found, self._ended = 0, False, False
         self._unit = 0.0  # The level of the first block that has one, at which the meters run.

@@ -101,7 +101,8 @@ def refine(fit: Fit, w: Tensor, steps: int) -> Tensor:
     for _ in range(steps):
         y = filtered(fit(y * (abs2(y) + _SOFTENING * power).rsqrt() * power.sqrt()), fit.x)
 
-    colour = sum(abs2(inner(start[..., lag:], start[..., :-lag]) / (power * count)) for lag in (1, 2))
+    one, two = (abs2(inner(start[..., lag:], start[..., :-lag]) / (power * count)) for lag in (1, 2))
+    colour = one + two
     restored = y * inner(y, start) / nonzero(energy(y))
     if not (on_host(y) and (colour < _WHITE).all()):
         line = pad(y, (taps - 1 - taps // 2, taps // 2))[..., None]

@@ -1,7 +1,7 @@
 """Any narrowband beamformer, run in each subband."""
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -98,7 +98,7 @@ class Subband(WidebandBeamformer):
             return self.beamformer(bands, steering)
         weights, bins = [], bands.shape[-3]
         for index in range(bins):
-            model = copy.copy(self.beamformer)
+            model: Any = copy.copy(self.beamformer)
             model.array = array.scaled(1 + self.bandwidth * ((index + 0.5) / bins - 0.5))
             weights.append(model(bands[..., index, :, :], steering[..., index, :]))
         return torch.stack(weights, -2)
