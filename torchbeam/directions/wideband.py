@@ -73,8 +73,8 @@ def search_band(
     misfit = torch.cat(
         [(abs2(steering(piece).conj() @ bands.vectors) @ noisy)[..., 0].float() for piece in pieces], 1
     )
-    votes = _MISFIT / (_MISFIT + misfit)
-    votes = (votes - votes.mean(1, keepdim=True)).clamp(min=0)  # A subband that resolves nothing has no say.
+    fits = _MISFIT / (_MISFIT + misfit)
+    votes = (fits - fits.mean(1, keepdim=True)).clamp(min=0)  # A subband that resolves nothing has no say.
     total = votes.sum(0).view(angles.shape[:2])
     candidates = find_peaks(total, circular=view.span == 360).flatten()
 
@@ -93,7 +93,7 @@ def search_band(
     chosen = angles.flatten(0, 1)[found]
     sources = _with_levels(chosen, steering(chosen), bands, snapshots) if found else []
     row = int(total.amax(1).argmax())
-    spectrum = (votes.sum(0) - votes.amin(1).sum()).view_as(total)[row].double() + FLOOR
+    spectrum = fits.sum(0).view_as(total)[row].double() + FLOOR
     elevation = float(angles[row, 0, 1])
     return Directions(
         sources, view, angles[row, :, 0], {"across the band": spectrum}, elevation, snapshots, sample_rate

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..beamformers.robust.robust_capon import RobustCapon
 from ..beamformers.wideband.blind import BlindWideband
-from ..linalg import abs2, energy, loaded_cholesky, nonzero, output
+from ..linalg import energy, loaded_cholesky, nonzero
 from ..subbands import log_determinant
 from ..taps import FLOOR
 from .sources import Source, is_endless
@@ -45,8 +45,6 @@ def gain_from_taps(source: Source, a: Tensor) -> float:
     best = torch.linalg.eigh(white @ white.mH).eigenvectors[:, -1:]
     single = torch.linalg.solve_triangular(factor.mH, best, upper=True)[:, 0]
     one, many = (float(reference.sinr(w)) for w in (single[None], reference.fit(reference.y)))
-    # With the noise beside the signal left in, as single weights must leave it.
-    noise = reference.noise.mean() * energy(single)
-    quiet = float(abs2(output(single, reference.response)).mean() / nonzero(noise))
-    gains = 0 < one < min(many, quiet, _CLEAN) and many > 1
-    return 10 * math.log10(min(many, quiet) / one) if gains else 0.0
+    spectrum = energy(reference.response)  # It gives the share of the band that the signal fills.
+    many *= float(spectrum.mean().square() / nonzero(spectrum.square().mean()))
+    return 10 * math.log10(many / one) if 0 < one < min(many, _CLEAN) and many > 1 else 0.0
