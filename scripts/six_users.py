@@ -52,7 +52,6 @@ def main() -> None:
     parser.add_argument("--snapshots", type=int, nargs="+", default=[1280, 320], help="in a window")
     options = parser.parse_args()
     methods = {
-        "FastICA": tb.FastICA(),
         "neural": tb.pretrained("neural-ccm-avf"),
         "hybrid": tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf"),
     }

@@ -55,7 +55,6 @@ def compare(
         "SMI": tb.SMI(),
         "CCM-AVF": tb.CCMAVF(),
         "CCM-AVF, auto modulus": tb.CCMAVF(modulus="auto"),
-        "FastICA": tb.FastICA(),
         "neural CCM-AVF": tb.pretrained("neural-ccm-avf"),
         "hybrid": hybrid,
         "hybrid with `array=`": told,
