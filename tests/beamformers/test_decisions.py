@@ -49,3 +49,10 @@ def test_it_finds_the_alphabet_and_the_optimum_where_fastica_cannot(modulation):
 def test_an_alphabet_that_is_not_square_is_refused(orders):
     with pytest.raises((TypeError, ValueError), match="orders must be"):
         tb.DecisionDirected(orders=orders)
+
+
+def test_by_default_it_also_suits_qpsk_in_much_noise():
+    trials = small_trials(32, 400, 8, torch.complex64, modulation="qpsk", **UNCALIBRATED | {"snr_db": 3.0})
+    assert (
+        tb.optimal_sinr(trials) - tb.output_sinr(tb.DecisionDirected()(trials.x, trials.a), trials)
+    ).max() < 0.5

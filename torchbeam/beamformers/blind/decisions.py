@@ -71,7 +71,7 @@ class DecisionDirected(Blind):
     def __init__(
         self,
         iterations: int = 16,
-        orders: int | Sequence[int] = (16, 64),
+        orders: int | Sequence[int] = (4, 16, 64),
         loading: float = 100.0,
         rank: int | None = None,
     ) -> None:
