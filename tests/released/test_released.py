@@ -5,6 +5,7 @@ Never regenerate or edit those files: they stand for what is on users' disks.
 
 import csv
 import json
+import runpy
 import shutil
 import sys
 from pathlib import Path
@@ -37,6 +38,13 @@ def rows(path):
 
 def test_public_names_remain():
     assert set((RELEASE / "names.txt").read_text().split()) <= set(tb.__all__)
+
+
+def test_the_example_script_still_writes_a_recording(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["example_recording.py"])
+    runpy.run_path(str(RELEASE.parents[2] / "scripts/example_recording.py"), run_name="__main__")
+    assert tb.read_recording("capture.mat").sensors == 8
 
 
 @pytest.mark.parametrize("name", SCENES)
