@@ -23,7 +23,8 @@ def test_presence_azimuth_and_sinr_against_time():
     track, present = extractor.track, extractor.track.presence > 0
     assert track.start[0] == 0 and track.stop[-1] == N and (track.start[1:] == track.stop[:-1]).all()
     np.testing.assert_allclose(track.presence, [on[r.start : r.stop].mean() for r in reports], atol=0.03)
-    np.testing.assert_allclose(track.azimuth[present], path[track.start[present] + 2048], atol=1.5)
+    true = [path[r.start : r.stop][on[r.start : r.stop]].mean() for r in reports if r.presence]
+    np.testing.assert_allclose(track.azimuth[present], true, atol=1.5)
     np.testing.assert_allclose(track.sinr_db[present], 10 * np.log10(air.best(2000)), atol=1)
     assert np.isnan(track.sinr_db[~present]).all() and extractor.found and not extractor.lost
 

@@ -71,7 +71,7 @@ def test_a_steady_scene_runs_the_model_once_and_seldom_adapts(monkeypatch):
 def test_tensors_come_back_as_tensors_in_their_precision(dtype, expected):
     extractor = tb.Extractor(ARRAY, 20, block=1024)
     y = torch.cat([extractor.push(torch.from_numpy(X).to(dtype).requires_grad_()), extractor.flush()])
-    assert y.dtype == dtype and sinr_db(y.numpy() + 1e-4, expected) > 35
+    assert y.dtype == dtype and abs(y.numpy() - expected).max() < 0.02
 
 
 @pytest.mark.parametrize("scale", [2.0**-100, 2.0**100])

@@ -12,6 +12,8 @@ from .method import Method
 from .refinement import Estimate
 from .tracking import Tracker
 
+_HUSH = 1.1  # An output with less than this times the power of its noise holds nothing else.
+
 
 class Presence(NamedTuple):
     """The source in a stretch of the output.
@@ -47,6 +49,7 @@ class Beam:
     def __init__(self, manifold: Manifold, method: Method, hop: int, held: bool, every_block: bool) -> None:
         self.tracker = Tracker(manifold, hop, held)
         self._manifold, self._method, self._held, self._every_block = manifold, method, held, every_block
+        self._hop = hop
         self._block: Block | None = None
         self._steering, self._home = manifold.look, math.nan
         self._moved = self._warned = self._renewed = False
@@ -54,6 +57,7 @@ class Beam:
         self.weights = self.reference = manifold.look / norm2(manifold.look)
         self._noise = 0.0  # The power of the output of the weights without the source.
         self._ratios: list[float] = []  # The mean SINR of both over the block, unless the source is absent.
+        self._gate: tuple[float, float] | None = None  # The power that marks a burst, and their duty cycle.
 
     def adapt(self, x: np.ndarray, start: int, last: bool) -> None:
         """Take the block that begins at snapshot ``start``. Its level must be near 1."""
@@ -78,6 +82,8 @@ class Beam:
             self.tracker.hold(start + len(x) / 2)
             if not (self._every_block and self.tracker.estimate):
                 return
+        elif renewed and self._has_paused(x):
+            return
         elif block and renewed and self.tracker.coast(matrix):
             self._point()
         else:
@@ -95,7 +101,7 @@ class Beam:
         else:
             weights = block.capon(self.tracker.response)
         self.weights = self._normalised(weights if live is None else weights * live, live)
-        self._ratios = []
+        self._ratios, self._gate = [], None
         if estimate:
             both = np.array([self.weights, self.reference])
             wanted, rest = _divide(estimate, self.tracker.echoes, both)
@@ -106,13 +112,26 @@ class Beam:
         share, duty, on = 1.0, 1.0, None
         if self._ratios and self.tracker.estimate and self.tracker.estimate.bursty:
             envelope = Envelope(y)
-            active = envelope.active(self._noise)
-            part = active[: max(1, length // envelope.size)]
-            share, duty = (int(np.count_nonzero(each)) / len(each) for each in (part, active))
+            if self._gate is None:
+                threshold = envelope.threshold(self._noise)
+                self._gate = (
+                    threshold,
+                    int(np.count_nonzero(envelope.cells > threshold)) / len(envelope.cells),
+                )
+            threshold, duty = self._gate
+            part = envelope.cells[: max(1, length // envelope.size)] > threshold
+            share = int(np.count_nonzero(part)) / len(part)
             on = part.repeat(envelope.size)[:length]
-        if not (self._ratios and share):
+        if not (self._ratios and share and duty):
             return Presence()
         return Presence(share, on, *(10 * math.log10(max(ratio / duty, 1e-30)) for ratio in self._ratios))
+
+    def _has_paused(self, x: np.ndarray) -> bool:
+        """Whether the weights, made for a burst, hear only noise in the half of the block that is new."""
+        if self._every_block or self._gate is None or not self._ratios:
+            return False
+        new = x[self._hop :]
+        return norm2(new @ self.weights.conj().astype(x.dtype)) < _HUSH * self._noise * len(new)
 
     def _point(self) -> None:
         """Keep the steering vector at the look direction until the source has clearly moved."""

@@ -189,6 +189,6 @@ class Envelope:
         pauses = self.cells[self.cells < 2 * noise]
         return 3 * len(pauses) > len(self.cells) and float(pauses.sum()) < 1.03 * noise * len(pauses)
 
-    def active(self, noise: float) -> np.ndarray:
-        """Whether each cell is nearer, in dB, to the source's level than to ``noise``."""
-        return self.cells > math.sqrt(noise * self.level(noise))
+    def threshold(self, noise: float) -> float:
+        """The power above which a cell is nearer, in dB, to the source's level than to ``noise``."""
+        return math.sqrt(noise * self.level(noise))
