@@ -24,6 +24,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 BLIND, WITH_ARRAY = "hybrid-ccm-avf", "hybrid-ccm-avf-array"
 LEARNED = (BLIND, WITH_ARRAY, "neural-ccm-avf", "unfolded-ccm-avf", "unfolded-ccm-avf-8")
 NEED_ARRAY = ("reconstruction", "lcmv", "self-calibration")
+UNFOLDED_CELLS = [(scene, n) for scene in ("paper", "uncalibrated", "multipath") for n in (30, 100)]
 MARGIN_DB = 0.3  # A model that is further than this behind a rival is listed as losing.
 
 # A column's title, then its scene, sweep and swept value.
@@ -96,6 +97,11 @@ def results(folder: Path) -> Blocks:
     yield "standings", standings(board)
     yield "behind", behind(board)
     yield "few", behind(few)
+    columns = {f"{scene}, {n}": (scene, "snapshots", n) for scene, n in UNFOLDED_CELLS}
+    yield (
+        "unfolding",
+        board.table(columns, ["unfolded-ccm-avf − ccm-avf", "unfolded-ccm-avf-8 − ccm-avf-tuned"]),
+    )
     yield "commands", f"```sh\n{board.line}\n{few.line}\n```\n"
 
 
@@ -137,7 +143,8 @@ def _means(pair: Iterable[Result]) -> str:
 
 
 def _tails(run: Run, pair: Iterable[Result]) -> str:
-    return " / ".join(f"{np.nanpercentile(run.losses(row), 95):.1f}" for row in pair)
+    """The mean loss of the worst 5% of trials. A percentile would hide rare large losses."""
+    return " / ".join(f"{np.sort(run.losses(row))[int(0.95 * row.trials) :].mean():.1f}" for row in pair)
 
 
 def _wrong(pair: Iterable[Result]) -> str:

@@ -31,7 +31,7 @@ def test_each_model_meets_the_best_rival_that_knows_no_more_of_the_array(evaluat
     name, rival = max([("delay-and-sum", beam), ("smi", smi)], key=lambda pair: pair[1].mean())
 
     _, _, _, without, _, with_array = SCRIPT["standings"](run).splitlines()
-    tails = " / ".join(f"{np.percentile(optimum - each, 95):.1f}" for each in (blind, rival))
+    tails = " / ".join(f"{np.max(optimum - each):.1f}" for each in (blind, rival))  # 5% of 12 trials is one.
     means = f"{np.mean(optimum - blind):.2f} / {np.mean(optimum - rival):.2f}"
     assert without.startswith(f"| tiny | {means} | {name} | {tails} |")
     assert "| reconstruction |" in with_array
