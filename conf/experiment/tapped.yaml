@@ -6,12 +6,12 @@ source:
   scenes: [wide-band, skewed, echoes]
   snapshots: 1024
   trials: 4
-steps: 300
+steps: 200
 validation:
   every: 100
   batches: 6
 report:
   snapshots: 1024
   trials: 16
-  test_trials: 100
+  test_trials: 64
   charts_every: null

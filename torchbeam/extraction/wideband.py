@@ -4,7 +4,6 @@ import copy
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
@@ -34,7 +33,6 @@ _SAME = 0.25  # Two blocks' outputs are one signal if their squared correlation 
 _MEMORY = 0.95  # The share of the accumulated gain that a join keeps. Below 1, it cannot drift away.
 _CAPTURED = 10.0  # An output this much louder than the last good filter's has let an interferer in.
 _ENVELOPE_STEPS = 8  # For real samples, which have no modulus to refine by.
-_UNFUSED = 64  # A fused kernel takes a second to load, which fewer adaptations than these never repay.
 
 
 class WidebandExtractor:
@@ -105,7 +103,6 @@ class WidebandExtractor:
         self._like: Tensor | np.ndarray | None = None  # An empty output.
         self._models: tuple[BlindWideband, WidebandBeamformer | None] | None = None
         self._kept: Kept | None = None
-        self._adapted = 0
         self._latest: tuple[Tensor, Tensor, list[float]]
         self.filter: Tensor | None = None
         self.snapshots, self.found, self._ended = 0, False, False
@@ -208,9 +205,7 @@ class WidebandExtractor:
         x = x.to(x.dtype.to_complex())
         kept = None if last or self._kept is None else self._kept.output(x, unit)
         if kept is None:
-            with fast_path(False) if self._adapted < _UNFUSED else nullcontext():
-                self._latest = self._adapt(x, unit)
-            self._adapted += 1
+            self._latest = self._adapt(x, unit)
         w, plain, (sinr_db, plain_db) = self._latest
         whole = (aligned(w, x) if kept is None else kept).numpy(force=True).astype(complex) * unit
         gain = self._join(whole)
@@ -234,7 +229,8 @@ class WidebandExtractor:
         live = (x != x[:1]).any(0)  # A dead channel would meet the constraint and give no output at all.
         a = self._aperture.a.to(x) * (live if live.any() else 1)
         x, delays = x * live, self._aperture.delays.to(x.real)
-        reference = default._reference(x, a, delays)
+        with fast_path(False):  # The fused kernel would save a tenth, for a second and 100 MB to load.
+            reference = default._reference(x, a, delays)
         fit = reference.fit
         blind = fit(reference.y)
         if method is None:
