@@ -147,6 +147,8 @@ def test_a_call_reads_its_checks_back_once(model, monkeypatch):
 
 
 def test_compiles_as_one_graph_and_exports(model):
+    if isinstance(model, tb.BlindWideband):  # The network is slow to trace, and has its own such test.
+        model.beamformer = tb.DelayAndSum()
     torch.compiler.reset()
     same(torch.compile(model, fullgraph=True, backend="eager")(*OTHER), model(*OTHER))
     same(torch.export.export(model, INPUTS).module()(*OTHER), model(*OTHER))

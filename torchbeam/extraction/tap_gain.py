@@ -46,5 +46,5 @@ def gain_from_taps(source: Source, a: Tensor) -> float:
     single = torch.linalg.solve_triangular(factor.mH, best, upper=True)[:, 0]
     one, many = (float(reference.sinr(w)) for w in (single[None], reference.fit(reference.y)))
     spectrum = energy(reference.response)  # It gives the share of the band that the signal fills.
-    many *= float(spectrum.mean().square() / nonzero(spectrum.square().mean()))
-    return 10 * math.log10(many / one) if 0 < one < min(many, _CLEAN) and many > 1 else 0.0
+    fair = many * float(spectrum.mean().square() / nonzero(spectrum.square().mean()))
+    return 10 * math.log10(fair / one) if 0 < one < min(fair, _CLEAN) and many > 1 else 0.0
