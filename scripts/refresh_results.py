@@ -97,7 +97,7 @@ def results(folder: Path) -> Blocks:
     yield "standings", standings(board)
     yield "behind", behind(board)
     yield "few", behind(few)
-    columns = {f"{scene}, {n}": (scene, "snapshots", n) for scene, n in UNFOLDED_CELLS}
+    columns: Columns = {f"{scene}, {n}": (scene, "snapshots", n) for scene, n in UNFOLDED_CELLS}
     yield (
         "unfolding",
         board.table(columns, ["unfolded-ccm-avf − ccm-avf", "unfolded-ccm-avf-8 − ccm-avf-tuned"]),
