@@ -36,7 +36,9 @@ def signals() -> Iterator[Case]:
     yield "`qam`, shaped 16-QAM", sending("qam", "shaped-16qam"), 1000
     for snr_db in (10, 20, 30):
         yield f"`bursts`, SNR {snr_db} dB", tb.Scene.named("bursts", snr_db=snr_db), 1000
-    yield "`bursts`, interferers in bursts too", tb.Scene.named("bursts", interferer_duty=0.5), 1000
+    for length in (20, 200):
+        scene = tb.Scene.named("bursts", snr_db=40, interferer_duty=0.2, burst_length=length)
+        yield f"`bursts`, SNR 40 dB, every source in bursts of {length}", scene, 1000
     for name in ("jammed", "high-snr"):
         yield f"`{name}`, Gaussian", sending(name, "gaussian"), 100
     for error in (0.03, 0.1, 0.2):

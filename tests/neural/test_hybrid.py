@@ -42,6 +42,7 @@ def test_file_is_under_a_megabyte_and_holds_the_neural_model_unchanged():
         (sending("high-snr", "16qam"), 100, 1.5),
         (sending("high-snr", "16qam", carrier_offset=OFFSETS), 500, 1.0),
         (tb.Scene.named("bursts", snr_db=30), 1000, 0.5),
+        (tb.Scene.named("bursts", snr_db=40, interferer_duty=0.2, burst_length=50), 1000, 0.5),
     ],
 )
 def test_loss_without_the_geometry(scene, snapshots, most):
@@ -153,8 +154,8 @@ def test_a_saved_model_keeps_its_array(array, tmp_path):
 @pytest.mark.parametrize(
     ("snapshots", "expected"),
     [
-        (30, [(-0.03296 + 0.20219j), (0.21486 + 0.27037j), (-0.04401 - 0.22328j), (0.21999 - 0.2759j)]),
-        (200, [(-0.05508 + 0.22012j), (0.14639 + 0.222j), (-0.03099 - 0.31677j), (0.18648 - 0.31984j)]),
+        (30, [(-0.0354 + 0.20432j), (0.21567 + 0.27042j), (-0.04412 - 0.21927j), (0.22005 - 0.27385j)]),
+        (200, [(-0.05755 + 0.22211j), (0.14594 + 0.22006j), (-0.0319 - 0.31176j), (0.18968 - 0.31638j)]),
     ],
 )
 def test_a_stored_model_still_gives_the_weights_it_gave_when_stored(snapshots, expected):

@@ -19,14 +19,17 @@ _FACTORS = 16  # Of an envelope, multiplied before each logarithm.
 @jit
 def tracks(
     start: int, stop: int, rows: ndarray, plans: ndarray, tuning: tuple[float, ...], x: ndarray,
-    whitener: ndarray, free: ndarray, frequencies: ndarray, vs: ndarray, gs: ndarray, misfits: ndarray,
+    whitener: ndarray, free: ndarray, sources: ndarray, frequencies: ndarray, vs: ndarray, gs: ndarray,
+    misfits: ndarray,
 ) -> None:  # fmt: skip
     """Move ``vs`` (trials, tracks, directions) by their rows (kind, iterations, levels) of ``plans``."""
     real, n, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
-    first, last, longest, ring_sharpness, odds, smoothing, flattest, tiny = tuning
+    first, last, longest, ring_sharpness, odds, smoothing, most, ridge, tiny = tuning
     data, series = tiles.empty(n, x), tiles.zeros((3, 2), n + int(smoothing), x)
     y, turn, spare, w = series[0], series[1], series[2], np.zeros(sensors, x.dtype)
-    direction = np.zeros(vs.shape[2], x.dtype)
+    directions = vs.shape[2]
+    count = min(int(most), directions - 1) if _ENVELOPE in plans[:, 0] else 0
+    z, chosen, used = tiles.zeros((count, 2), n, x), np.zeros(count, np.int64), 0
     # The whitener's rows are read as snapshots are.
     matrix, planar = tiles.empty(sensors, whitener), tiles.zeros((1, 2), sensors, x)[0]
 
@@ -38,6 +41,14 @@ def tracks(
         for c in range(len(plans)):
             kind, iterations, levels = plans[c, 0], plans[c, 1], plans[c, 2]
             v, g, frequency = vs[t, c], gs[t, c], np.float64(frequencies[t, c, 0])
+            if kind == _ENVELOPE:
+                used = 0
+                for d in range(directions - 1 - count, directions - 1):
+                    if sources[t, 0, d]:
+                        for m in range(sensors):
+                            w[m] = whitener[rows[t], m, d]
+                        upcoming = tiles.output(data, w, z[used], n, upcoming)
+                        chosen[used], used = d, used + 1
             for k in range(iterations):
                 upcoming = _output(data, matrix, v, w, planar, y, n, upcoming)
                 if kind == _NOTHING:
@@ -54,8 +65,8 @@ def tracks(
                 elif kind == _KURTOSIS:
                     misfit, step = _kurtosis(y, n), -1.0
                 else:
-                    misfit, curvature = _envelope(y, n, int(smoothing), tiny, spare)
-                    step = -1 / max(curvature, flattest)
+                    misfit, typical = _envelope(y, n, int(smoothing), tiny, spare)
+                    step = -1 / typical
                 misfits[t, c, min(k, 1)] = misfit
 
                 tiles.correlate(data, y, w, n)
@@ -64,12 +75,10 @@ def tracks(
                 tiles.correlate(matrix, planar, g, sensors)
                 _advance(v, g, free[t, c], step / n, kind)
                 if kind == _ENVELOPE:
-                    for d in range(len(v)):
-                        direction[d] = g[d] * free[t, c, d]
-                    _normalise(direction)
-                    upcoming = _output(data, matrix, direction, w, planar, y, n, upcoming)
-                    excess = _excess(y, n, int(smoothing), spare)
-                    _search(v, direction, excess, inner(direction, g) / step, tiny)
+                    _solve(_curvature(z[:used], spare[0], n, ridge, tiny), chosen, -1 / step, g)
+                    for d in range(directions):
+                        v[d] = (v[d] + g[d]) * free[t, c, d]
+                    _normalise(v)
 
 
 @jit
@@ -87,21 +96,43 @@ def _output(
 
 
 @jit
-def _excess(other: ndarray, n: int, smoothing: int, spare: ndarray) -> float:
-    """Half of what E[|y|² / σ²] would rise by with another output. ``_envelope`` has filled ``spare``."""
-    power, envelope, total = spare[0, smoothing // 2 - 1 :], spare[1], other.dtype.type(0)
-    for j in range(n):
-        total += (other[0, j] * other[0, j] + other[1, j] * other[1, j] - power[j]) / envelope[j]
-    return max(total / (2 * n), 0.0)
+def _curvature(z: ndarray, weight: ndarray, n: int, ridge: float, tiny: float) -> ndarray:
+    """The lower triangle of E[z zᴴ weight], with its ridge."""
+    matrix = np.zeros((len(z), len(z)), np.complex128)
+    for r in range(len(z)):
+        for c in range(r + 1):
+            p, q = z[r], z[c]
+            re = im = z.dtype.type(0)
+            for j in range(n):
+                re += (p[0, j] * q[0, j] + p[1, j] * q[1, j]) * weight[j]
+                im += (p[1, j] * q[0, j] - p[0, j] * q[1, j]) * weight[j]
+            matrix[r, c] = complex(re / n, im / n)
+        matrix[r, r] = matrix[r, r].real * (1 + ridge) + tiny
+    return matrix
 
 
 @jit
-def _search(v: ndarray, direction: ndarray, excess: float, cross: complex, tiny: float) -> None:
-    """The envelope's step."""
-    keep = excess + np.sqrt(excess * excess + cross.real * cross.real + cross.imag * cross.imag + tiny * tiny)
-    for d in range(len(v)):
-        v[d] = keep * v[d] - cross * direction[d]
-    _normalise(v)
+def _solve(matrix: ndarray, chosen: ndarray, scale: float, g: ndarray) -> None:
+    """Replace the ``chosen`` entries of ``g`` by scale · matrix⁻¹ times them, by Cholesky's method."""
+    size = len(matrix)
+    u = np.zeros(size, np.complex128)
+    for r in range(size):
+        u[r] = scale * g[chosen[r]]
+        for c in range(r + 1):
+            total = matrix[r, c]
+            for k in range(c):
+                total -= matrix[r, k] * matrix[c, k].conjugate()
+            if c < r:
+                matrix[r, c] = total * matrix[c, c].real
+                u[r] -= matrix[r, c] * u[c]
+            else:  # The diagonal is kept as its reciprocal.
+                matrix[r, r] = 1 / np.sqrt(total.real)
+        u[r] *= matrix[r, r].real
+    for r in range(size - 1, -1, -1):
+        for k in range(r + 1, size):
+            u[r] -= matrix[k, r].conjugate() * u[k]
+        u[r] *= matrix[r, r].real
+        g[chosen[r]] = u[r]
 
 
 @jit
@@ -209,7 +240,7 @@ def _kurtosis(y: ndarray, n: int) -> float:
 
 @jit
 def _envelope(y: ndarray, n: int, smoothing: int, tiny: float, spare: ndarray) -> tuple[float, float]:
-    """y / σ². Returns the geometric mean of σ², and the curvature of its logarithm."""
+    """y / σ². Returns the geometric mean of σ², and the mean of 1 / σ², which it leaves in ``spare[0]``."""
     real, power, envelope, half = y.dtype.type, spare[0], spare[1], smoothing // 2
     centred = power[half - 1 :]
     for j in range(n):
@@ -222,18 +253,18 @@ def _envelope(y: ndarray, n: int, smoothing: int, tiny: float, spare: ndarray) -
         lagged = power[lag:]
         for j in range(n):
             envelope[j] += lagged[j]
-    curvature, logarithm = real(0), 0.0
+    typical, logarithm = real(0), 0.0
     for j in range(n):
         envelope[j] = envelope[j] * real(1 / smoothing) + real(tiny / 10)
         weight = real(1) / envelope[j]
-        curvature += (real(1) - centred[j]) * weight
+        typical, power[j] = typical + weight, weight
         y[0, j], y[1, j] = weight * y[0, j], weight * y[1, j]
     for first in range(0, n, _FACTORS):
         product = 1.0
         for value in envelope[first : min(first + _FACTORS, n)]:
             product *= value
         logarithm += np.log(product)
-    return np.exp(logarithm / n), curvature / n
+    return np.exp(logarithm / n), typical / n
 
 
 @jit

@@ -122,7 +122,8 @@ def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor
     # A second start, more lightly loaded than the network's, tells a weak source from a strong neighbour.
     light = _capon(basis, signal, _LIGHT_LOADING)
     blind = follow(
-        basis, [Course(Kind.KURTOSIS, light, free, 4), Course(Kind.ENVELOPE, light, for_bursts, 5)]
+        basis,
+        [Course(Kind.KURTOSIS, light, free, 4), Course(Kind.ENVELOPE, light, for_bursts, 3, sources=signal)],
     )
     second, dispersion = blind.v[0], blind.misfits[0, ..., 1:]
     other = (distance(second, neural) > _OTHER_SOURCE) & (dispersion < _SUB_GAUSSIAN)

@@ -25,7 +25,9 @@ from .evidence import (
 from .features import log_share
 from .network import perceptron
 
-_LARGE = 32  # Arrays of this many sensors resolve the sources at once, and need fewer steps of the fit.
+# Arrays with this many sensors and directions in their grid, as a line of 32 has, resolve the sources at once
+# and need fewer steps of the fit. A panel of as many sensors does not.
+_LARGE, _FINE = 32, 500
 _SOURCES = 12  # The most that are fitted. More show as a misfit.
 _FIT, _AGREEMENT = 8, 6  # How many features describe the fit, and compare it with the blind weights.
 
@@ -40,7 +42,7 @@ class Survey(NamedTuple):
 
 def survey(basis: Eigenbasis, spectrum: Spectrum, evidence: Evidence, a: Tensor, grid: Grid) -> Survey:
     """Fit plane waves and sensor gains to the data."""
-    iterations = 3 if basis.sensors >= _LARGE else 5
+    iterations = 3 if basis.sensors >= _LARGE and len(grid.azimuths) >= _FINE else 5
     fit = self_calibrate(
         spectrum.subspaces, basis.snapshots, a, grid, iterations=iterations, sources=_SOURCES
     )

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from ...kernels import dispatch
-from ...linalg import abs2, energy, inner
+from ...linalg import abs2, cholesky_solve, energy, inner
 from ...threads import in_parallel
 from .carrier import Carrier, phasor, times
 from .eigenbasis import Eigenbasis, unit
@@ -26,9 +26,12 @@ _RINGS = 0.2**0.5, 1.0, 1.8**0.5  # The radii of 16-QAM.
 _RING_SHARPNESS = 40.0
 _RING_ODDS = 0.35  # The middle ring has twice the points of the outer one, which moves their boundary out.
 _SMOOTHING = 4  # Snapshots over which an envelope is measured: a power of two.
-_FLATTEST = 0.2  # The least curvature that the envelope's auxiliary vector assumes.
+_SOURCES = 12  # The most directions, the strongest, in which the envelope's curvature is measured.
+_RIDGE = 1e-5  # Relative to that curvature's diagonal, which keeps it positive in single precision.
 _TINY = 1e-6  # Relative to the output's power, which is about 1.
-_TUNING = *_SHARPNESS, _LONGEST_STEP, _RING_SHARPNESS, _RING_ODDS, float(_SMOOTHING), _FLATTEST, _TINY
+_TUNING = tuple(
+    map(float, (*_SHARPNESS, _LONGEST_STEP, _RING_SHARPNESS, _RING_ODDS, _SMOOTHING, _SOURCES, _RIDGE, _TINY))
+)
 
 
 class Kind(IntEnum):
@@ -46,6 +49,7 @@ class Course(NamedTuple):
     iterations: int  # At least two.
     levels: int = 0  # For symbols: how many there are on each axis.
     carrier: Carrier | None = None  # For symbols: that of each start's output.
+    sources: Tensor | None = None  # For the envelope: 1 for each of the sources' directions.
 
     @property
     def size(self) -> float:
@@ -162,22 +166,27 @@ def _rings(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
 def _envelope(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
     """Make the output's quiet stretches quieter, by descending E log σ², for its smoothed power σ².
 
-    With σ² held, each step minimises E[|y|² / σ²] in the plane of v and its auxiliary vector. Newton's step
-    would be far off wherever interferers come in bursts too.
+    The curvature is C = E[z zᴴ / σ²], which interferers in bursts make as ill-conditioned as their INR. So
+    the step solves with it in the ``sources``' directions, and takes it for E[1 / σ²] in the others.
     """
+    assert course.sources is not None
+    count = min(_SOURCES, v.shape[-1] - 1)
+    strongest = slice(-1 - count, -1)
+    exact = course.sources[..., strongest]
+    z = (basis._x @ basis._whitener[..., strongest].conj()).mT.contiguous()
+    conjugate, pairs = z.mH.resolve_conj(), exact[..., None] * exact[..., None, :] / basis.snapshots
     for k in range(course.iterations):
         y = basis.output(v)
-        power = abs2(y)
-        envelope = _smooth(power) + _TINY / 10
+        envelope = _smooth(abs2(y)) + _TINY / 10
         weight = envelope.reciprocal()
-        gradient = basis.correlate(y.conj() * weight)
-        level = inner(v, gradient).real  # E[|y|² / σ²]
-        gradient = gradient - level * v
-        g = -gradient / (_mean(weight) - level).clamp(min=_FLATTEST)
-        direction = unit(g * course.free)
-        excess = (_mean(abs2(basis.output(direction)) * weight) - level).relu() / 2
-        cross = inner(direction, gradient)
-        v = unit(v * (excess + (excess.square() + abs2(cross) + _TINY**2).sqrt()) - cross * direction)
+        gradient, typical = basis.correlate(y.conj() * weight), _mean(weight)
+        gradient = gradient - inner(v, gradient).real * v
+        curvature = (z * weight[..., None, :]) @ conjugate * pairs
+        diagonal = _RIDGE * curvature.diagonal(0, -2, -1).real + typical * (1 - exact) + _TINY
+        factor = torch.linalg.cholesky_ex(curvature + torch.diag_embed(diagonal))[0]
+        solved, rest = cholesky_solve(factor, gradient[..., strongest]), gradient / typical
+        g = -torch.cat([rest[..., : -1 - count], solved, rest[..., -1:]], -1)
+        v = unit((v + g) * course.free)
         if k in (0, course.iterations - 1):
             yield Track(v, g, envelope.log().mean(-1).exp())
 
@@ -203,10 +212,11 @@ def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: list[Tensor]) -
             for each in courses
         ]
     )
+    sources = next((each.sources for each in courses if each.sources is not None), basis.occupied)
     v = torch.cat(starts).movedim(0, -2).contiguous()
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
     rows, kernel = dispatch._rows(basis._x, free.shape[:-2]), dispatch._load("tracks", "tracks")
-    tensors = basis._x, basis._whitener, free, frequencies.movedim(0, -2), *ends
+    tensors = basis._x, basis._whitener, free, sources[..., None, :], frequencies.movedim(0, -2), *ends
     arrays = [dispatch._flatten(each, 2) for each in tensors]
     in_parallel(lambda start, stop: kernel(start, stop, rows, plans, _TUNING, *arrays), len(rows))
     return [Track(*end) for end in zip(*(each.movedim(-2, 0).split(counts) for each in ends), strict=True)]
