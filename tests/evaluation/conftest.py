@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from torchbeam.plots import board
 from torchbeam.plots import figures as drawing
 from torchbeam.train import cli
 
@@ -40,6 +41,7 @@ def evaluate(torchbeam, monkeypatch):
         with monkeypatch.context() as patch:
             if not figures:
                 patch.setattr(drawing, "render", lambda sweeps, formats: {kind: {} for kind in formats})
+                patch.setattr(board, "cards", lambda panel: ())
             torchbeam("evaluate", "--config-dir", "mine", *small, f"output={output}", *overrides)
         return Path(output)
 
