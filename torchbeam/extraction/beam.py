@@ -50,6 +50,7 @@ class Beam:
         self.tracker = Tracker(manifold, hop, held)
         self._manifold, self._method, self._held, self._every_block = manifold, method, held, every_block
         self._hop = hop
+        self._half: dict[int, np.ndarray] = {}  # The latest half block's covariance, by its first snapshot.
         self._block: Block | None = None
         self._steering, self._home = manifold.look, math.nan
         self._moved = self._warned = self._renewed = False
@@ -68,7 +69,7 @@ class Beam:
             self.weights = self.weights if not live.any() else self._only(live)
             return
         seen = x if live is None else self._drown(x, live)
-        matrix = covariance(seen)
+        matrix = self._covariance(seen, start if live is None else None)
         if not math.isfinite(norm2(matrix)):
             raise FloatingPointError(f"the level rises by more than {x.dtype} can hold near snapshot {start}")
 
@@ -125,6 +126,15 @@ class Beam:
         if not (self._ratios and share and duty):
             return Presence()
         return Presence(share, on, *(10 * math.log10(max(ratio / duty, 1e-30)) for ratio in self._ratios))
+
+    def _covariance(self, x: np.ndarray, start: int | None) -> np.ndarray:
+        """That of a block. Its first half was the last one's second, unless it is not the stream's own."""
+        if start is None or len(x) != 2 * self._hop:
+            return covariance(x)
+        first = self._half.get(start)
+        second = covariance(x[self._hop :])
+        self._half = {start + self._hop: second}
+        return ((covariance(x[: self._hop]) if first is None else first) + second) / 2
 
     def _has_paused(self, x: np.ndarray) -> bool:
         """Whether the weights, made for a burst, hear only noise in the half of the block that is new."""

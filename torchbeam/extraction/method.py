@@ -18,16 +18,19 @@ from ..kernels.dispatch import fast_path
 
 METHOD = "hybrid-ccm-avf"
 
-# Reading a pretrained model takes as long as filtering 400,000 snapshots.
-_built = cache(catalogue.build)
+
+@cache
+def _shared(name: str, device: torch.device, dtype: torch.dtype) -> nn.Module:
+    """Reading a pretrained model takes as long as filtering 400,000 snapshots, and copying it half that."""
+    return _cast(catalogue.build(name).to(device).eval(), dtype)
 
 
-def _named(name: str, array: Array | None) -> nn.Module:
-    return catalogue.build(name, array) if "array" in catalogue.describe(name) else _built(name)
+def _cast(model: nn.Module, dtype: torch.dtype) -> nn.Module:
+    return model.double() if dtype == torch.complex128 else model.float()
 
 
 class Method:
-    """A copy of a beamformer, given as a module or by name, that takes and returns NumPy arrays.
+    """A beamformer, given as a module or by name, that takes and returns NumPy arrays.
 
     Attributes:
         costly: Whether it is a neural model, too slow to run on every block of a live stream.
@@ -37,15 +40,19 @@ class Method:
     def __init__(
         self, method: nn.Module | str | None, array: Array | None, device: torch.device | str
     ) -> None:
-        model = (
-            _named(METHOD if method is None else method, array) if isinstance(method, str | None) else method
-        )
-        if not isinstance(model, nn.Module):
+        method = METHOD if method is None else method
+        self._device, self._name = torch.device(device), ""
+        if isinstance(method, nn.Module):
+            model = copy.deepcopy(method)
+        elif not isinstance(method, str):
             raise TypeError(
                 f"method must be a name such as 'smi' or a module such as torchbeam.SMI(), found {method!r}"
             )
-        self._device = torch.device(device)
-        self._model = copy.deepcopy(model).to(self._device).eval()
+        elif "array" in catalogue.describe(method):
+            model = catalogue.build(method, array)
+        else:
+            model, self._name = _shared(method, self._device, torch.complex64), method
+        self._model = model.to(self._device).eval()
         self._precision: torch.dtype | None = None
         self.costly, self.fixed = isinstance(model, NeuralCCMAVF), isinstance(model, DelayAndSum)
 
@@ -54,7 +61,9 @@ class Method:
         x = torch.from_numpy(snapshots).to(self._device)
         a = torch.from_numpy(steering).to(x)
         if self._precision != x.dtype:
-            self._model.double() if x.dtype == torch.complex128 else self._model.float()
+            self._model = (
+                _shared(self._name, self._device, x.dtype) if self._name else _cast(self._model, x.dtype)
+            )
             self._precision = x.dtype
         # A fused kernel takes a second to load, which a stream cannot wait for and a rare call never repays.
         with torch.no_grad(), fast_path(False) if rare else nullcontext():

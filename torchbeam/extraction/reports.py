@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .block import power
-
 POINTS = 4096
 
 
@@ -113,7 +111,7 @@ class Meter:
         if presence and not self.on:
             self._judged, self._second, self._fourth = 0, 0.0, 0.0
         if presence or not self.on:
-            powers = power(y if on is None else y[: len(on)][on]).astype(float)
+            powers = np.square(np.abs(y if on is None else y[: len(on)][on]), dtype=float)
             self._judged += len(powers)
             self._second += float(powers.sum())
             self._fourth += float(powers @ powers)
