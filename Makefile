@@ -15,7 +15,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: install
 	$(BIN)/torchbeam evaluate experiment=paper trials=200
 
-test: lint wheel docs
+test: install
+	$(MAKE) --jobs 2 lint wheel docs
 	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
 
 lint: install

@@ -42,7 +42,7 @@ def accuracy(trials: int, snapshots: int) -> Iterator[Row]:
 def rivals(trials: int, snapshots: int) -> Iterator[Row]:
     from wideband import cases, pyroom
 
-    methods = {
+    methods: dict[str, Callable[..., tuple[Callable, Callable]]] = {
         "`extract`": lambda case: (case.extract, lambda y: y),
         "`WidebandExtractor`": lambda case: (case.stream, lambda y: y),
         "MVDR": pyroom.mvdr,

@@ -24,7 +24,7 @@ def losses(path: Path, snapshots: int, methods: dict[str, torch.nn.Module]) -> d
     The geometry is not stated, so the presumed steering vector is the fitted response with random errors.
     """
     with np.load(path) as file:
-        x, symbols = (torch.from_numpy(file[name]).cfloat() for name in ("x", "symbols"))
+        x, symbols = (torch.from_numpy(file[name]).to(torch.complex64) for name in ("x", "symbols"))
     if len(x) < snapshots:
         raise ValueError(f"{path} has only {len(x)} snapshots")
     responses = torch.linalg.lstsq(symbols, x).solution[:, None]

@@ -63,9 +63,8 @@ def test_a_beamformer_gives_weights(name):
     trials = scene.draw(2, 16)
     model = config.load_beamformer(name, scene.array)
     assert_distortionless(model(trials.x, trials.a), trials.a)
-    assert getattr(model, "array", None) == (
-        scene.array if "array" in config.read("beamformer", name) else None
-    )
+    asks = "array" in list(config.read("beamformer", name))
+    assert getattr(model, "array", None) == (scene.array if asks else None)
 
 
 @pytest.mark.parametrize("name", ["null", *EVALUATIONS])

@@ -36,7 +36,7 @@ class Case:
 
     def supervised(self) -> np.ndarray:
         """Least squares on the wanted waveform, with 9 taps, or for sound 65."""
-        x = torch.from_numpy(self.x).cdouble()
+        x = torch.from_numpy(self.x).to(torch.complex128)
         return tb.apply_taps(supervised(x, torch.from_numpy(self.wanted), 65 if self.real else 9), x).numpy()
 
     def extract(self) -> np.ndarray:

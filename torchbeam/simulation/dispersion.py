@@ -134,6 +134,6 @@ def _echoes(scene: Description, streams: Streams, direct: Rays, shift: Tensor) -
 
 
 @constant
-def _quadrature() -> tuple[Tensor, Tensor]:
-    points, weights = np.polynomial.legendre.leggauss(NODES)
-    return torch.from_numpy(points / 2), torch.from_numpy(weights / 2)
+def _quadrature() -> Tensor:
+    """Two rows: Gauss's points across the band, and their weights."""
+    return torch.from_numpy(np.stack(np.polynomial.legendre.leggauss(NODES)) / 2)

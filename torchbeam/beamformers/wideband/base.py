@@ -79,15 +79,17 @@ class WidebandBeamformer(nn.Module):
 
     @one_read
     def _run(self, solve: Callable[..., Tensor], x: TensorLike, a: TensorLike, delays: Delays) -> Tensor:
-        x, a = check_pair(x, a)
+        return self._run_tensors(solve, *check_pair(x, a), delays)
+
+    def _run_tensors(self, solve: Callable[..., Tensor], x: Tensor, a: Tensor, delays: Delays) -> Tensor:
         check_steering(a)
         check_finite("x", x)
         self._check_count(*x.shape[-2:])
-        a, delays = torch.broadcast_tensors(a.resolve_conj(), _check_delays(delays, x, a))
+        a, lags = torch.broadcast_tensors(a.resolve_conj(), _check_delays(delays, x, a))
         if not (x.numel() and a.numel()):  # torch's FFT refuses an empty batch.
-            one = solve(x.new_zeros(x.shape[-2:]), a.new_ones(a.shape[-1]), delays.new_zeros(a.shape[-1]))
+            one = solve(x.new_zeros(x.shape[-2:]), a.new_ones(a.shape[-1]), lags.new_zeros(a.shape[-1]))
             return one.expand(*torch.broadcast_shapes(x.shape[:-2], a.shape[:-1]), *one.shape)
-        w = solve(x.resolve_conj(), a, delays)
+        w = solve(x.resolve_conj(), a, lags)
 
         def explain() -> None:
             for name, parameter in self.named_parameters():
