@@ -109,6 +109,13 @@ def test_kernels_use_torchs_thread_count_and_give_the_same_weights(model, calls,
     assert_same(*weights, 1e-5)
 
 
+@pytest.mark.parametrize(("trials", "fused"), [(100, True), (200, False)])
+def test_many_short_trials_leave_the_network_to_torch(trials, fused, calls):
+    with torch.no_grad():
+        tb.NeuralCCMAVF(1)(noise(trials, 50, 4, dtype=torch.complex64), tb.ULA(4).steering(0.0))
+    assert any(name == "neural" for name, _ in calls) == fused
+
+
 @pytest.mark.parametrize("count", [0, 1, 2, 10])
 def test_parallel_ranges_cover_each_item_once(count, threads):
     threads(3)

@@ -23,6 +23,7 @@ Layers = Sequence[Sequence[Scalar | None]]
 # Below these sizes torch has finished long before a kernel would have compiled, or even loaded.
 _BLOCK_SAMPLES = 1_000_000
 _STEPS = 4_000
+_MANY, _SHORT = 128, 4_000  # Trials, and samples in each.
 _UNLEARNED = (1, 0, 0, 1, 0)  # What None stands for in a layer.
 
 _forced: ContextVar[bool | None] = ContextVar("fast_path", default=None)
@@ -74,6 +75,14 @@ def wanted_for_covariance(x: Tensor) -> bool:
     if not (x.is_complex() and wanted(x, x[..., 0, :])):
         return False
     return _forced.get() or x.shape[:-2].numel() >= torch.get_num_threads()
+
+
+def wanted_for_network(x: Tensor, a: Tensor, *others: Tensor) -> bool:
+    """As :func:`wanted`. On many short trials the network is most of the work, and torch batches that."""
+    if transformed():
+        return False
+    many_short = math.prod(_batch_shape(x, a)) > _MANY and x.shape[-2:].numel() < _SHORT
+    return (bool(_forced.get()) or not many_short) and wanted(x, a, *others, stepwise=True)
 
 
 def tabulate(mu0: Scalar, layers: Layers) -> tuple[float, np.ndarray]:

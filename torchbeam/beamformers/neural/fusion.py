@@ -13,7 +13,7 @@ from .network import Iterate
 def fused_layers(layers: nn.ModuleList, basis: Eigenbasis, start: Iterate) -> list[Iterate]:
     """``start`` and what each layer makes of it, or nothing if this call should stay in torch."""
     x, whitener = basis._x, basis._whitener
-    if not dispatch.wanted(x, start.v, start.overall, stepwise=True):
+    if not dispatch.wanted_for_network(x, start.v, start.overall):
         return []
     parameters = _parameters(layers)
     if differentiated(*parameters):
