@@ -40,10 +40,9 @@ def of_spectrum(basis: Eigenbasis) -> Tensor:
         2 / (rank + 1),
         basis.occupied,
         *(torch.full_like(rank, size) for size in logs),
-        *_persistence(basis, (rank == 1).to(basis.capon)),
-        *_persistence(basis, unit(basis.capon * basis.powers)),
+        *_persistence(basis, (rank == 1).to(basis.capon), unit(basis.capon * basis.powers)),
     ]
-    return torch.stack([column.expand_as(levels) for column in columns], -1)
+    return torch.stack(torch.broadcast_tensors(*columns), -1)
 
 
 def of_output(basis: Eigenbasis, y: Output, v: Tensor, start: Tensor) -> Tensor:
@@ -78,14 +77,15 @@ def of_directions(basis: Eigenbasis, v: Tensor, g: Tensor, move: Tensor, start: 
     return torch.cat([levels, *cosines, 2 * energies[:1]]).movedim(0, -1)
 
 
-def _persistence(basis: Eigenbasis, v: Tensor) -> list[Tensor]:
-    """The squared autocorrelation of an output at two lags.
+def _persistence(basis: Eigenbasis, *weights: Tensor) -> tuple[Tensor, ...]:
+    """The squared autocorrelation of each output at two lags.
 
     Slow signals give few independent snapshots, and so correlate with each other by chance. Nulls that are
     estimated from such data also cancel the wanted signal.
     """
-    y = basis.output(v)
-    return [2 * abs2(inner(y, y.roll(lag, -1)) / basis.snapshots) for lag in (1, 3)]
+    outputs = [basis.output(v) for v in torch.broadcast_tensors(*weights)]
+    sums = [inner(y, y.roll(lag, -1)) for y in outputs for lag in (1, 3)]
+    return (2 * abs2(torch.cat(sums, -1) / basis.snapshots)).split(1, -1)
 
 
 def sizes(basis: Eigenbasis) -> tuple[int, int]:

@@ -18,11 +18,10 @@ def fused_layers(layers: nn.ModuleList, basis: Eigenbasis, start: Iterate) -> li
     parameters = _parameters(layers)
     if differentiated(*parameters):
         return []
-    with torch.no_grad():
-        flat = torch.cat([parameter.flatten() for parameter in parameters]).to(x.real)
-    # The last layer has no summary, and zeros stand in for it.
     width = start.overall.shape[-1]
-    rows = nn.functional.pad(flat, (0, width * (width + 1))).view(len(layers), -1)
+    summary = parameters[0].new_zeros(width * (width + 1))  # It stands in for what the last layer lacks.
+    with torch.no_grad():
+        rows = torch._utils._flatten_dense_tensors([*parameters, summary]).to(x.real).view(len(layers), -1)
     spectrum = torch.stack([basis.powers, basis.log_powers, basis.uniform], -2)
     vs, local, overall = dispatch.run_neural(
         x, whitener, spectrum, basis.capon, rows, sizes(basis)[1], start.v, start.local.mT, start.overall

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ...checks import TensorLike, check_integer
-from ...linalg import abs2, distortionless, inner, matched, normalise
+from ...linalg import abs2, distortionless, energy, inner, normalise
 from ...readback import one_read
 from ..base import Beamformer
 from .eigenbasis import Eigenbasis
@@ -63,5 +63,5 @@ def finish(w: Tensor, a: Tensor) -> Tensor:
     """``w``, of any scale, with wᴴa = 1."""
     w = normalise(w)[0]
     # Data with nothing along a leaves nothing to adapt to, and delay-and-sum is the answer.
-    lost = abs2(inner(normalise(a)[0], w)) < _ORTHOGONAL
-    return distortionless(torch.where(lost, matched(a), w), a)
+    lost = abs2(inner(a, w)) < _ORTHOGONAL * energy(a)
+    return distortionless(torch.where(lost, a, w), a)
