@@ -4,12 +4,13 @@ import threading
 
 import pytest
 import torch
+from threadpoolctl import threadpool_info, threadpool_limits
 from torch.autograd import forward_ad
 
 import torchbeam as tb
 from tests.support import assert_same, noise, small_trials
 from torchbeam.kernels import dispatch
-from torchbeam.threads import in_parallel
+from torchbeam.threads import in_parallel, one_blas_thread
 
 pytest.importorskip("numba")
 
@@ -134,6 +135,18 @@ def test_an_error_in_another_thread_is_raised(threads):
 
     with pytest.raises(ZeroDivisionError):
         in_parallel(work, 2)
+
+
+def test_numpys_threads_come_back_after_nested_limits_and_an_error():
+    def count():
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2, "blas"):
+        with pytest.raises(ZeroDivisionError), one_blas_thread:
+            with one_blas_thread:
+                pass
+            raise ZeroDivisionError if count() == 1 else AssertionError
+        assert count() == 2
 
 
 def test_a_numba_that_cannot_load_leaves_the_work_to_torch(monkeypatch):

@@ -11,6 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..threads import one_blas_thread
+
 FRAME = 1024
 # The most parts of a recording in which each state's time is counted.
 CELLS = 512
@@ -78,7 +80,9 @@ def survey(read: Callable[[int, int], Tensor], snapshots: int, sensors: int, lev
     for start, stop, size in [*ranges, (last, snapshots, snapshots - last)]:
         x = read(start, stop).resolve_conj().numpy().reshape(-1, size, sensors)
         pieces = np.array_split(x, min(len(x), -(-x.size // _CACHE_VALUES)))
-        products, sums = map(np.concatenate, zip(*(_moments(piece, level) for piece in pieces), strict=True))
+        with one_blas_thread:
+            moments = [_moments(piece, level) for piece in pieces]
+        products, sums = map(np.concatenate, zip(*moments, strict=True))
         power = np.trace(products, axis1=1, axis2=2).real
         varying = np.flatnonzero(power - (abs(sums) ** 2).sum(1) / size > 1e-12 * power)
         if not len(varying):

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from ..arrays import Array
 from ..checks import TensorLike, as_complex, check_finite, check_integer, check_number, check_steering
+from ..threads import one_blas_thread
 from .beam import Beam
 from .framing import Fader, Framer
 from .manifold import Manifold
@@ -130,15 +131,17 @@ class Extractor:
         """
         if self._ended:
             raise ValueError(f"{self._ended} has ended this stream; make a new Extractor for another")
-        x = self._checked(chunk)
-        self.snapshots += len(x)
-        return self._filter(self._framer.push(x))
+        with one_blas_thread:
+            x = self._checked(chunk)
+            self.snapshots += len(x)
+            return self._filter(self._framer.push(x))
 
     def flush(self) -> Any:
         """End the stream, and return the rest of the output: in all, one sample for each snapshot."""
         if self._ended:
             return self._filter([])
-        y = self._filter(self._framer.flush())
+        with one_blas_thread:
+            y = self._filter(self._framer.flush())
         self._ended = "flush()"
         if self.snapshots:
             self._miss()
