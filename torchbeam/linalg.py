@@ -144,10 +144,17 @@ def loaded_cholesky(matrix: Tensor, loading: float | Tensor = 0.0) -> Tensor:
     return factor.masked_fill(failed[..., None, None] > 0, torch.nan)
 
 
+def solve_adjoint(factor: Tensor, columns: Tensor) -> Tensor:
+    """L⁻ᴴ columns for a lower factor L."""
+    # Given a conjugate view, the solver picks a layout for its result that Inductor does not foresee.
+    adjoint = factor.mT.conj_physical() if torch.compiler.is_compiling() else factor.mH
+    return torch.linalg.solve_triangular(adjoint, columns, upper=True)
+
+
 def cholesky_solve(factor: Tensor, v: Tensor) -> Tensor:
     """(L Lᴴ)⁻¹ v for a lower factor L."""
     half = torch.linalg.solve_triangular(factor, v[..., None], upper=False)
-    return torch.linalg.solve_triangular(factor.mH, half, upper=True)[..., 0]
+    return solve_adjoint(factor, half)[..., 0]
 
 
 def constrain(inverse_a: Tensor, inverse_p: Tensor | None, a: Tensor) -> Tensor:

@@ -29,11 +29,11 @@ def test_every_method_beats_delay_and_sum_at_any_level(method, extract):
     assert_allclose(small, large, atol=1e-3)
     if method == "delay-and-sum":
         assert_allclose(small, fixed)
-    else:  # Decision-directed looks for 16- or 64-QAM, and this is QPSK.
-        assert sinr(small, signal) > sinr(fixed, signal) + 3 * (method != "decision-directed")
+    else:
+        assert sinr(small, signal) > sinr(fixed, signal) + 3
 
 
-def test_the_default_is_the_pretrained_neural_model(apply):
+def test_the_default_is_the_pretrained_model(apply):
     x, signal = receive(errors=0.1)
     np.save("a.npy", 500 * x)
     result = apply("a.npy --azimuth 20 --output out.npy")

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..beamformers.robust.robust_capon import RobustCapon
 from ..beamformers.wideband.blind import BlindWideband
-from ..linalg import energy, loaded_cholesky, nonzero
+from ..linalg import energy, loaded_cholesky, nonzero, solve_adjoint
 from ..subbands import log_determinant
 from ..taps import FLOOR
 from .sources import Source, is_endless
@@ -43,7 +43,7 @@ def gain_from_taps(source: Source, a: Tensor) -> float:
         return 0.0
     white = torch.linalg.solve_triangular(factor, reference.response.mT, upper=False)
     best = torch.linalg.eigh(white @ white.mH).eigenvectors[:, -1:]
-    single = torch.linalg.solve_triangular(factor.mH, best, upper=True)[:, 0]
+    single = solve_adjoint(factor, best)[:, 0]
     one, many = (float(reference.sinr(w)) for w in (single[None], reference.fit(reference.y)))
     spectrum = energy(reference.response)  # It gives the share of the band that the signal fills.
     fair = many * float(spectrum.mean().square() / nonzero(spectrum.square().mean()))

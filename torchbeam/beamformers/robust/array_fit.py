@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.linalg import solve_triangular, vecdot
 
 from ...directions.grid import SAME_LOBE, Grid
-from ...linalg import abs2, add_diagonal, energy, inner, loaded_cholesky, nonzero, normalise
+from ...linalg import abs2, add_diagonal, energy, inner, loaded_cholesky, nonzero, normalise, solve_adjoint
 
 # Peaks whose steering vectors have a squared correlation above this are grating lobes of one source.
 _ALIAS = 0.99
@@ -38,7 +38,7 @@ class Model(NamedTuple):
 def unmixing(responses: Tensor) -> Tensor:
     """The pseudo-inverse C⁺, (..., slots, sensors): each row passes one source and nulls the others."""
     factor = loaded_cholesky(responses.mH @ responses, _RIDGE)
-    inverse = solve_triangular(factor.mH, solve_triangular(factor, responses.mH, upper=False), upper=True)
+    inverse = solve_adjoint(factor, solve_triangular(factor, responses.mH, upper=False))
     return 2 * inverse - inverse @ responses @ inverse  # Newton's step squares the ridge's bias.
 
 
@@ -122,7 +122,7 @@ def refine(
     # What the cost would rise by without each source. One that noise could account for stays where it is.
     worth = power / nonzero(abs2(inverse).sum(-1))
     turn = _limit(turn, speed) * worth.square() / (worth.square() + (_FAINT * (count + 1) * doubt).square())
-    change = solve_triangular(factor.mH, u - b @ turn.to(b)[..., None], upper=True)[..., 0]
+    change = solve_adjoint(factor, u - b @ turn.to(b)[..., None])[..., 0]
     model = Model(model.gains + change, model.azimuths + turn, model.present)
     if not split:
         return model, factor

@@ -10,7 +10,15 @@ from ...checks import TensorLike, check_number
 from ...covariances import known_snapshots
 from ...directions.grid import Grid
 from ...directions.subspace import Subspaces, split_covariance
-from ...linalg import cholesky_solve, distortionless, loaded_cholesky, matvec, nonzero, normalise
+from ...linalg import (
+    cholesky_solve,
+    distortionless,
+    loaded_cholesky,
+    matvec,
+    nonzero,
+    normalise,
+    solve_adjoint,
+)
 from ...readback import expect, readable
 from .scanning import Scanning
 
@@ -53,9 +61,7 @@ class LCMV(Scanning):
         rest = torch.linalg.solve_triangular(factor, normalise(a)[0][..., None], upper=False)[..., 0]
         if nulls.shape[-2]:
             rest = _outside(rest, torch.linalg.solve_triangular(factor, nulls.mT, upper=False))
-        return distortionless(
-            torch.linalg.solve_triangular(factor.mH, rest[..., None], upper=True)[..., 0], a
-        )
+        return distortionless(solve_adjoint(factor, rest[..., None])[..., 0], a)
 
     def _find_nulls(self, subspaces: Subspaces, a: Tensor, grid: Grid) -> Tensor:
         """The interferers' steering vectors, (..., sensors - 1, sensors), with zeros for those not there."""

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ...checks import check_number
-from ...linalg import cholesky_solve, loaded_cholesky, matvec, relative
+from ...linalg import cholesky_solve, loaded_cholesky, matvec, relative, solve_adjoint
 from ...taps import FLOOR, lags, stack_covariance
 from .base import WidebandBeamformer
 
@@ -74,5 +74,5 @@ class Frost(WidebandBeamformer):
         white = torch.linalg.solve_triangular(
             factor, constraints(a.to(matrix), delays.double(), self.taps), upper=False
         )
-        w = torch.linalg.solve_triangular(factor.mH, least_norm(white)[..., None], upper=True)
+        w = solve_adjoint(factor, least_norm(white)[..., None])
         return w[..., 0].unflatten(-1, (self.taps, -1)).to(x)
