@@ -1,5 +1,6 @@
 """Data and assertions that the library's tests share."""
 
+import os
 import subprocess
 import sys
 
@@ -10,6 +11,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import torchbeam as tb
+
+# Inductor takes minutes on the larger methods, so it runs only on request.
+COMPILER = os.environ.get("TEST_COMPILER", "eager")
 
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 

@@ -5,7 +5,7 @@ import torch
 
 import torchbeam as tb
 from tests.beamformers.catalogue import BEAMFORMERS, every_beamformer
-from tests.support import assert_same, noise, small_trials
+from tests.support import COMPILER, assert_same, noise, small_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore:There is a performance drop", "ignore::DeprecationWarning")
 
@@ -44,7 +44,7 @@ def weights(result):
 def test_compiles_as_one_graph(model):
     module, first, second = call_of(model)
     torch.compiler.reset()
-    compiled = torch.compile(module, fullgraph=True, backend="eager")
+    compiled = torch.compile(module, fullgraph=True, backend=COMPILER)
     for inputs in (first, second):
         assert_same(weights(compiled(*inputs)), weights(module(*inputs)))
 
@@ -68,7 +68,7 @@ def test_exports_to_a_program_that_is_right_on_other_data(model):
 def test_a_method_that_holds_an_array_compiles_and_exports():
     model, inputs = tb.CovarianceReconstruction(tb.ULA(4, pattern=90)), (TRIALS.x, TRIALS.a)
     torch.compiler.reset()
-    compiled = torch.compile(model, fullgraph=True, backend="eager")
+    compiled = torch.compile(model, fullgraph=True, backend=COMPILER)
     for traced in (torch.export.export(model, inputs).module(), compiled):
         assert_same(traced(*OTHER), model(*OTHER))
 

@@ -9,7 +9,7 @@ import torch
 
 import torchbeam as tb
 from tests.beamformers.catalogue import perturbed
-from tests.support import OneDevice, assert_same, needs_cuda, noise, small_trials
+from tests.support import COMPILER, OneDevice, assert_same, needs_cuda, noise, small_trials
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:modulus=.* should be", "ignore:There is a performance drop", "ignore::DeprecationWarning"
@@ -150,7 +150,7 @@ def test_compiles_as_one_graph_and_exports(model):
     if isinstance(model, tb.BlindWideband):  # The network is slow to trace, and has its own such test.
         model.beamformer = tb.DelayAndSum()
     torch.compiler.reset()
-    same(torch.compile(model, fullgraph=True, backend="eager")(*OTHER), model(*OTHER))
+    same(torch.compile(model, fullgraph=True, backend=COMPILER)(*OTHER), model(*OTHER))
     same(torch.export.export(model, INPUTS).module()(*OTHER), model(*OTHER))
 
 

@@ -169,7 +169,9 @@ def _tangents(grid: Grid, azimuths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     which it would reach at a line's ends and for a lone sensor.
     """
     step = (grid.azimuths[-1] - grid.azimuths[0]).abs().clamp(min=1) / (4 * len(grid.azimuths))
-    before, steering, after = grid.at(torch.stack([azimuths - step, azimuths, azimuths + step])).unbind()
+    # Not a stack: Inductor would keep the azimuths inside it, and overwrite it while they are still needed.
+    sides = torch.arange(-1, 2, dtype=azimuths.dtype, device=azimuths.device).view(3, *[1] * azimuths.ndim)
+    before, steering, after = grid.at(azimuths + step * sides).unbind()
     slopes = (after - before) * (0.5 / step)
     slopes = slopes - inner(steering, slopes) / nonzero(energy(steering)) * steering
     return steering.mT, slopes.mT, abs2(slopes).mean(-1) + (10 * _RIDGE / step).square()
