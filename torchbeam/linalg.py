@@ -19,6 +19,11 @@ def abs2(z: Tensor) -> Tensor:
     return torch.addcmul(z.real.square(), z.imag, z.imag)
 
 
+def phasor(angle: Tensor) -> Tensor:
+    """exp(j · angle)."""
+    return torch.complex(angle.cos(), angle.sin())
+
+
 def inner(u: Tensor, v: Tensor) -> Tensor:
     """uᴴv, shape (..., 1)."""
     return (u.conj() * v).sum(-1, keepdim=True)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .linalg import cholesky_solve, loaded_cholesky, output
+from .linalg import cholesky_solve, loaded_cholesky, output, phasor
 
 # Loading at this share of the input power keeps noiseless data solvable, and limits nulls to about 100 dB.
 FLOOR = 1e-10
@@ -37,7 +37,7 @@ def lags(taps: int, like: Tensor) -> Tensor:
 def delayed(frequencies: Tensor, delays: Tensor) -> Tensor:
     """exp(−2πj f τ) for frequencies (bins,) in cycles a sample: delays (..., n) -> (..., bins, n)."""
     phase = -2 * torch.pi * frequencies[:, None] * delays[..., None, :]
-    return torch.complex(phase.cos(), phase.sin())
+    return phasor(phase)
 
 
 def centres(bins: int, like: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ..checks import TensorLike, check_finite
+from ..linalg import phasor
 
 Pattern = float | Callable[[Tensor, Tensor], Tensor]
 Coupling = complex | str | TensorLike | Sequence[Sequence[complex | str]]
@@ -23,7 +24,7 @@ def plane_wave(positions: Tensor, azimuth: Tensor, elevation: Tensor) -> Tensor:
     x, y, z = (2 * math.pi * positions).movedim(-1, 0).contiguous()
     phase = x * (level * azimuth.cos())[..., None]
     phase = phase.addcmul(y, (level * azimuth.sin())[..., None]).addcmul(z, elevation.sin()[..., None])
-    return torch.complex(phase.cos(), phase.sin())
+    return phasor(phase)
 
 
 def advance(positions: Tensor, azimuth: Tensor, elevation: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..arrays import ULA, Array, respond
-from ..linalg import abs2, inner, matvec, normalise
+from ..linalg import abs2, inner, matvec, normalise, phasor
 from ..readback import constant
 
 _POINTS_PER_BEAMWIDTH = 16
@@ -37,8 +37,7 @@ class Grid(NamedTuple):
         if self.array is not None:
             return _levelled(respond(self.array, azimuths))
         index = torch.arange(self.steering.shape[-1], dtype=azimuths.dtype, device=azimuths.device)
-        phase = math.pi * index * azimuths.deg2rad().sin()[..., None]
-        return torch.complex(phase.cos(), phase.sin())
+        return phasor(math.pi * index * azimuths.deg2rad().sin()[..., None])
 
     def match(self, a: Tensor) -> Tensor:
         """The squared correlation of ``a`` with each direction, from 0 to 1, shape (..., directions)."""

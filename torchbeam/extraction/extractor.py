@@ -22,9 +22,8 @@ __all__ = ["BLOCK", "METHOD", "Extractor"]
 
 BLOCK = 4096
 _OVERDUE = 4
-_PATIENCE = (
-    1024  # Hops of absence after which a missing source is warned of at once, and not only at the end.
-)
+# Hops of absence after which a missing source is warned of at once, and not only at the end.
+_PATIENCE = 1024
 
 
 class Extractor:

@@ -189,9 +189,8 @@ class WidebandExtractor:
                 )
             method = Subband(method, taps, bandwidth=None if self._real else self._bandwidth)
         steps = {"refinements": 0, "envelope_steps": _ENVELOPE_STEPS} if self._real else {}
-        return BlindWideband(_network(self._device), taps, None, **steps), method and method.to(
-            self._device
-        ).eval()
+        default = BlindWideband(_network(self._device), taps, None, **steps)
+        return default, method and method.to(self._device).eval()
 
     def _output(self, blocks: Iterable[tuple[np.ndarray, bool]]) -> TensorLike:
         y = np.concatenate([np.empty(0, self._dtype), *(self._step(*each) for each in blocks)])

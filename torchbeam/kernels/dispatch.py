@@ -158,6 +158,15 @@ def run_neural(
     return histories
 
 
+def run_tracks(
+    plans: np.ndarray, tuning: tuple[float, ...], x: Tensor, whitener: Tensor, free: Tensor, *others: Tensor
+) -> None:
+    """The hybrid's tracks, for each trial of ``free``. The kernel writes into the last three tensors."""
+    kernel, rows = _load("tracks", "tracks"), _rows(x, free.shape[:-2])
+    arrays = [_flatten(each, 2) for each in (x, whitener, free, *others)]
+    in_parallel(lambda start, stop: kernel(start, stop, rows, plans, tuning, *arrays), len(rows))
+
+
 def _rows(x: Tensor, batch: Sequence[int]) -> np.ndarray:
     """The recording that each trial of ``batch`` reads."""
     return np.broadcast_to(np.arange(x.shape[:-2].numel()).reshape(x.shape[:-2]), batch).flatten()

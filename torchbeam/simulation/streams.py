@@ -6,6 +6,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from ..linalg import phasor
 from ..threads import in_parallel
 
 SPLITS = ("test", "train", "validation", "tune")
@@ -79,5 +80,4 @@ class Streams:
 
 def turn(cycles: Tensor) -> Tensor:
     """exp(2πj · cycles)."""
-    phase = 2 * torch.pi * cycles
-    return torch.complex(phase.cos(), phase.sin())
+    return phasor(2 * torch.pi * cycles)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...linalg import abs2, energy, inner
+from ...linalg import abs2, energy, inner, phasor
 
 _TINY = 1e-6  # Relative to the output's power, which is 1.
 _OFFSET_PENALTY = 1.6  # How strongly small carrier offsets are preferred.
@@ -63,8 +63,3 @@ def _phase(line: Tensor) -> Tensor:
 def times(snapshots: int, like: Tensor) -> Tensor:
     """Each snapshot's distance from the block's middle."""
     return torch.arange(snapshots, dtype=like.dtype, device=like.device) - (snapshots - 1) / 2
-
-
-def phasor(angle: Tensor) -> Tensor:
-    """exp(j · angle)."""
-    return torch.complex(angle.cos(), angle.sin())

@@ -15,9 +15,8 @@ import torch
 from torch import Tensor
 
 from ...kernels import dispatch
-from ...linalg import abs2, cholesky_solve, energy, inner
-from ...threads import in_parallel
-from .carrier import Carrier, phasor, times
+from ...linalg import abs2, cholesky_solve, energy, inner, phasor
+from .carrier import Carrier, times
 from .eigenbasis import Eigenbasis, unit
 
 _SHARPNESS = 3.0, 7.0  # Of the decisions in the first and the last iteration.
@@ -215,8 +214,6 @@ def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: list[Tensor]) -
     sources = next((each.sources for each in courses if each.sources is not None), basis.occupied)
     v = torch.cat(starts).movedim(0, -2).contiguous()
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
-    rows, kernel = dispatch._rows(basis._x, free.shape[:-2]), dispatch._load("tracks", "tracks")
-    tensors = basis._x, basis._whitener, free, sources[..., None, :], frequencies.movedim(0, -2), *ends
-    arrays = [dispatch._flatten(each, 2) for each in tensors]
-    in_parallel(lambda start, stop: kernel(start, stop, rows, plans, _TUNING, *arrays), len(rows))
+    others = sources[..., None, :], frequencies.movedim(0, -2), *ends
+    dispatch.run_tracks(plans, _TUNING, basis._x, basis._whitener, free, *others)
     return [Track(*end) for end in zip(*(each.movedim(-2, 0).split(counts) for each in ends), strict=True)]

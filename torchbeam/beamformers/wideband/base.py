@@ -78,10 +78,10 @@ class WidebandBeamformer(nn.Module):
         check_fits(snapshots, sensors, self.taps)
 
     @one_read
-    def _run(self, solve: Callable[..., Tensor], x: TensorLike, a: TensorLike, delays: Delays) -> Tensor:
-        return self._run_tensors(solve, *check_pair(x, a), delays)
-
-    def _run_tensors(self, solve: Callable[..., Tensor], x: Tensor, a: Tensor, delays: Delays) -> Tensor:
+    def _run(
+        self, solve: Callable[..., Tensor], data: TensorLike, look: TensorLike, delays: Delays
+    ) -> Tensor:
+        x, a = check_pair(data, look)
         check_steering(a)
         check_finite("x", x)
         self._check_count(*x.shape[-2:])
