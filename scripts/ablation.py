@@ -20,7 +20,7 @@ from torch import nn
 
 import torchbeam as tb
 from torchbeam.beamformers.avf.unfolding import KINDS
-from torchbeam.text import markdown
+from torchbeam.core.text import markdown
 from torchbeam.train.config import label, load_scene
 from torchbeam.train.training.command import train
 from torchbeam.train.training.comparison import Comparison

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 import torchbeam as tb
-from torchbeam.extraction.extractor import BLOCK, METHOD
+from torchbeam.extraction.narrowband.extractor import BLOCK, METHOD
 from torchbeam.simulation.traffic import NAMED
 
 

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from torchbeam.comparison.points import LEAST_SQUARES, OPTIMUM, ORACLES, REFERENCES
-from torchbeam.comparison.results import Result, interval, read_csv, write_csv
+from torchbeam.comparison.plan.points import LEAST_SQUARES, OPTIMUM, ORACLES, REFERENCES
+from torchbeam.comparison.report.results import Result, interval, read_csv, write_csv
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLIND, WITH_ARRAY = "hybrid-ccm-avf", "hybrid-ccm-avf-array"

@@ -8,8 +8,8 @@ from omegaconf import OmegaConf
 import torchbeam as tb
 from tests.support import assert_distortionless
 from torchbeam.comparison.compare import plan_comparison
-from torchbeam.comparison.sampling import Sampling
-from torchbeam.comparison.tuned import read_tuned
+from torchbeam.comparison.plan.sampling import Sampling
+from torchbeam.comparison.tuning.tuned import read_tuned
 from torchbeam.simulation.scene import NAMED
 from torchbeam.train import config
 from torchbeam.train.evaluation.settings import comparison_arguments

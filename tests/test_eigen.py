@@ -8,8 +8,8 @@ import torch
 import torchbeam as tb
 from scripts.benchmarks.counting import Counter
 from tests.support import assert_same, needs_cuda, noise, small_trials
-from torchbeam import eigen
-from torchbeam.linalg import covariance
+from torchbeam.core import eigen
+from torchbeam.dsp.covariance import covariance
 
 FAULTS = {
     "not orthonormal": lambda vectors: vectors + 0.2 * vectors.roll(1, -1),

@@ -88,7 +88,7 @@ def test_the_library_reaches_neither_its_own_front_door_nor_the_commands_tools()
 def test_no_import_cycle():
     graph = {module: IMPORTS[module] & MODULES.keys() for module in MODULES}
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("torchbeam.linalg") < order.index("torchbeam.beamformers.neural.model")
+    assert order.index("torchbeam.core.linalg") < order.index("torchbeam.beamformers.neural.model")
 
 
 def test_every_package_is_installed():

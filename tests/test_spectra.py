@@ -7,7 +7,7 @@ import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
-from torchbeam.directions.spectra import find_peaks
+from torchbeam.doa.spectra import find_peaks
 
 GRID = torch.linspace(-90, 90, 361, dtype=torch.float64)
 A = tb.ULA(8).steering(GRID)

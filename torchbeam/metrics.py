@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from .arrays import Angle, Array
-from .checks import (
+from .core.checks import (
     TensorLike,
     as_complex,
     check_broadcast,
@@ -18,10 +18,10 @@ from .checks import (
     check_steering,
     is_finite,
 )
-from .linalg import abs2, energy, inner, normalise, output
+from .core.linalg import abs2, energy, inner, normalise, output
+from .dsp.taps import aligned
 from .simulation.scores import filter_powers, optimal_filter
 from .simulation.trials import Trials, WidebandTrials, as_batch, is_single
-from .taps import aligned
 
 
 def apply_weights(w: TensorLike, x: TensorLike) -> Tensor:

@@ -14,8 +14,8 @@ import torch
 from torch import nn
 
 from .arrays import Array, recipe
-from .checks import check_choice, check_finite
-from .files import atomically
+from .core.checks import check_choice, check_finite
+from .core.files import atomically
 
 FORMAT = "torchbeam-model"
 VERSION = 1

@@ -23,10 +23,10 @@ from yaml import YAMLError
 
 import torchbeam as tb
 from torchbeam.beamformers.catalogue import check_name, packaged_configs
-from torchbeam.checks import check_choice
-from torchbeam.comparison.labels import call
-from torchbeam.comparison.methods import Method, from_file
-from torchbeam.comparison.scoring import MethodError
+from torchbeam.comparison.plan.labels import call
+from torchbeam.comparison.plan.methods import Method, from_file
+from torchbeam.comparison.run.scoring import MethodError
+from torchbeam.core.checks import check_choice
 
 from .experiments import check_experiment
 from .output import user_folders

@@ -5,10 +5,10 @@ from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
 
-from torchbeam.checks import check_choice
-from torchbeam.comparison.labels import distinct
-from torchbeam.comparison.sampling import listed
-from torchbeam.comparison.scenes import Case
+from torchbeam.comparison.plan.labels import distinct
+from torchbeam.comparison.plan.sampling import listed
+from torchbeam.comparison.plan.scenes import Case
+from torchbeam.core.checks import check_choice
 
 from .config import label, load_scene, origin, spelling
 

@@ -9,7 +9,7 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-from torchbeam.files import write_text
+from torchbeam.core.files import write_text
 
 # Opens a saved config whose names are found in a folder of the user's.
 CONFIG_DIR = "# --config-dir "

@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from torchbeam.text import file_name
+from torchbeam.core.text import file_name
 
 
 @dataclass(frozen=True)

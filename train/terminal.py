@@ -12,7 +12,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from torchbeam.text import printable
+from torchbeam.core.text import printable
 
 INTERRUPTED = 130  # The exit status after Ctrl-C.
 # Hydra's flags whose value is free text, which could pass for an override.

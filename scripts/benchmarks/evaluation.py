@@ -17,14 +17,14 @@ from hydra import compose, initialize_config_module
 from torch import Tensor, nn
 
 import torchbeam as tb
-from torchbeam.comparison import scoring
 from torchbeam.comparison.compare import plan_comparison
-from torchbeam.comparison.measuring import Measurer
-from torchbeam.comparison.memory import Room, find_room
-from torchbeam.comparison.pieces import Task, split
-from torchbeam.comparison.points import Plan
-from torchbeam.comparison.preparation import is_recursive, prepared
-from torchbeam.comparison.sampling import Sampling
+from torchbeam.comparison.plan.points import Plan
+from torchbeam.comparison.plan.sampling import Sampling
+from torchbeam.comparison.run import scoring
+from torchbeam.comparison.run.measuring import Measurer
+from torchbeam.comparison.run.memory import Room, find_room
+from torchbeam.comparison.run.pieces import Task, split
+from torchbeam.comparison.run.preparation import is_recursive, prepared
 from torchbeam.train.evaluation.settings import comparison_arguments
 from torchbeam.train.options import SAMPLING
 

@@ -6,7 +6,7 @@ from functools import partial
 import torchbeam as tb
 from torchbeam.beamformers import catalogue
 from torchbeam.beamformers.wideband.base import delays_for
-from torchbeam.comparison.preparation import is_recursive
+from torchbeam.comparison.run.preparation import is_recursive
 
 from .counting import count, per_snapshot
 from .evaluation import count_evaluation

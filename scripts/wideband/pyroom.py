@@ -13,7 +13,7 @@ import pyroomacoustics as pra
 import torch
 from scipy.signal import resample
 
-from torchbeam.taps import stack_covariance
+from torchbeam.dsp.taps import stack_covariance
 
 from .cases import Case
 

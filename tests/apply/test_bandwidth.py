@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
 from tests.apply.signals import gaussian, line, listed, receive, response, sinr
-from torchbeam.extraction import pipe
+from torchbeam.frontend import pipe
 
 RATES = "--sample-rate 3e8 --frequency 1e9"
 TONES = {-400e3: -55, -250e3: -30, -90e3: -8, 60e3: 15, 210e3: 38, 380e3: 60}
@@ -102,7 +102,7 @@ def test_a_band_steers_in_its_own_wavelength_and_is_labelled_with_its_own_rates(
 
 def test_a_band_of_a_pipe_is_that_of_the_file(tones, apply, monkeypatch):
     monkeypatch.setattr(pipe, "HISTORY_BYTES", 40 * 10_000)
-    monkeypatch.setattr("torchbeam.extraction.band.CHUNK_VALUES", 40_000)
+    monkeypatch.setattr("torchbeam.frontend.band.CHUNK_VALUES", 40_000)
     tones.tofile("a.cf32")
     flags = "--channels 5 --datatype cf32 --sample-rate 1e6 --band 50e3:100e3 --azimuth 15"
     apply("a.cf32 -o file.npy", flags)

@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 
 import torchbeam as tb
 from tests.apply.signals import receive
-from torchbeam.extraction import pipe
-from torchbeam.extraction.sources import chunks
+from torchbeam.frontend import pipe
+from torchbeam.frontend.sources import chunks
 
 FLAGS = "--channels 8 --datatype cf32 --azimuth 20 --method smi"
 X = receive(snapshots=20_000)[0].astype("<c8")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
 from tests.apply.signals import LINE, listed, receive, response, sinr
-from torchbeam.extraction import sources
+from torchbeam.frontend import sources
 
 ARRAY = tb.ULA(8)
 
@@ -110,7 +110,7 @@ def test_bad_input_is_named(call, cause, capture):
 def test_a_long_recording_is_read_in_small_ranges(monkeypatch):
     monkeypatch.setattr(sources, "CHUNK_VALUES", 8 * 1024)
     monkeypatch.setattr(sources, "EXCERPT_VALUES", 8 * 1024)
-    monkeypatch.setattr("torchbeam.directions.survey._BATCH_VALUES", 8 * 1024)
+    monkeypatch.setattr("torchbeam.doa.segmentation._BATCH_VALUES", 8 * 1024)
     x, wanted = receive(snapshots=60_000)
     sizes = []
 

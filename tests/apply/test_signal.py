@@ -16,7 +16,7 @@ import torchbeam as tb
 from tests.apply.signals import LINE, listed, receive, response, sinr
 from torchbeam.beamformers.catalogue import names
 from torchbeam.beamformers.modulus import wanted_power
-from torchbeam.extraction.extractor import METHOD
+from torchbeam.extraction.narrowband.extractor import METHOD
 from torchbeam.extraction.output import has_taps
 from torchbeam.train.apply import example
 

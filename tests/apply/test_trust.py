@@ -10,7 +10,7 @@ import torch
 
 import torchbeam as tb
 from tests.apply.signals import LINE, gaussian, line, listed, receive, response, sinr
-from torchbeam.directions.survey import MAX_STATES, survey
+from torchbeam.doa.segmentation import MAX_STATES, survey
 
 
 def find(x, array=None, **options):

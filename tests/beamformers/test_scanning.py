@@ -5,7 +5,7 @@ import torch
 
 import torchbeam as tb
 from tests.support import assert_distortionless, assert_same, mean_sinr, noise, small_trials
-from torchbeam.directions.subspace import split
+from torchbeam.doa.subspace import split
 
 both_methods = pytest.mark.parametrize("kind", [tb.CovarianceReconstruction, tb.LCMV])
 

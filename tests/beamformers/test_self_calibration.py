@@ -8,8 +8,8 @@ from scipy.optimize import least_squares
 import torchbeam as tb
 from tests.support import assert_same, mean_sinr, small_trials
 from torchbeam.beamformers.robust.self_calibration import self_calibrate
-from torchbeam.directions.grid import Grid
-from torchbeam.directions.subspace import split
+from torchbeam.doa.grid import Grid
+from torchbeam.doa.subspace import split
 
 ERRORS = {"gain_error": 0.1, "phase_error": 10.0, "snr_db": 10.0, "interferer_db": 10.0}
 

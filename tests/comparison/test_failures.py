@@ -10,7 +10,7 @@ from torch import nn
 
 import torchbeam as tb
 from tests.evaluation.modules import Blend
-from torchbeam.comparison import preparation
+from torchbeam.comparison.run import preparation
 from torchbeam.kernels import dispatch
 
 SCENE = tb.Scene(array=tb.ULA(6), interferers=2, interferer_db=10)

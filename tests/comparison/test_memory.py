@@ -12,11 +12,11 @@ from scripts.benchmarks.counting import count
 from scripts.benchmarks.evaluation import count_evaluation
 from tests.evaluation.modules import Blend
 from torchbeam.beamformers import catalogue
-from torchbeam.comparison import runner
-from torchbeam.comparison.memory import Room, bytes_per_trial, find_room
-from torchbeam.comparison.points import Job
-from torchbeam.comparison.sampling import Sampling
-from torchbeam.comparison.scoring import score
+from torchbeam.comparison.plan.points import Job
+from torchbeam.comparison.plan.sampling import Sampling
+from torchbeam.comparison.run import runner
+from torchbeam.comparison.run.memory import Room, bytes_per_trial, find_room
+from torchbeam.comparison.run.scoring import score
 
 JOB = Job(tb.Scene(), "smi", tb.SMI(), (500,))
 TINY = tb.Scene(array=tb.ULA(6), interferers=2)

@@ -13,9 +13,9 @@ from markdown_it import MarkdownIt
 from matplotlib.image import imread
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from torchbeam.comparison.panels import by_sweep
-from torchbeam.comparison.results import read_csv, write_csv
-from torchbeam.comparison.tables import markdown_tables, text_tables
+from torchbeam.comparison.report.panels import by_sweep
+from torchbeam.comparison.report.results import read_csv, write_csv
+from torchbeam.comparison.report.tables import markdown_tables, text_tables
 from torchbeam.plots.figures import curves, render
 from torchbeam.plots.loss_map import loss_map, loss_maps
 

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import torchbeam as tb
 from tests.support import needs_cuda
-from torchbeam.comparison.pieces import split
-from torchbeam.comparison.state import State
+from torchbeam.comparison.run.pieces import split
+from torchbeam.comparison.run.state import State
 
 
 def contents(folder):

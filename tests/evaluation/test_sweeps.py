@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from torchbeam.comparison.state import State
+from torchbeam.comparison.run.state import State
 
 
 def test_runs_are_named_by_what_differs_and_one_table_ends_the_sweep(evaluate, capsys):

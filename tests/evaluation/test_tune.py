@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 import torchbeam as tb
-from torchbeam.comparison.results import read_csv
-from torchbeam.comparison.search import open_edges
+from torchbeam.comparison.report.results import read_csv
+from torchbeam.comparison.tuning.search import open_edges
 
 LOADINGS = [0, 1e-3, 0.01, 0.1, 1, 10, 100, 1e3, 1e4]
 

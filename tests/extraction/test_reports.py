@@ -7,7 +7,7 @@ import pytest
 
 import torchbeam as tb
 from tests.extraction.air import Air, Source, gate, run, sinr_db
-from torchbeam.extraction import extractor as extractor_module
+from torchbeam.extraction.narrowband import extractor as extractor_module
 from torchbeam.extraction.reports import POINTS, Recorder, Report
 
 N = 32768

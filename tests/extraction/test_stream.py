@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import torchbeam as tb
 from tests.extraction.air import Air, Source, line, run, sinr_db
-from torchbeam.extraction.framing import Fader, Framer, count_blocks
-from torchbeam.extraction.method import Method
+from torchbeam.dsp.framing import Fader, Framer, count_blocks
+from torchbeam.extraction.narrowband.method import Method
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source was")
 

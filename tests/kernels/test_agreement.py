@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import torchbeam as tb
 from tests.beamformers.catalogue import BEAMFORMERS, has_kernel, perturbed
 from tests.support import assert_same, noise, small_trials
-from torchbeam.linalg import covariance
+from torchbeam.dsp.covariance import covariance
 
 pytest.importorskip("numba")
 
@@ -50,7 +50,7 @@ sizes = given(
 
 @sizes
 def test_tiles_hold_the_transpose_and_nothing_else_is_written(sensors, snapshots):
-    from torchbeam.kernels import tiles
+    from torchbeam.kernels.cpu import tiles
 
     x = noise(1, snapshots, sensors, dtype=torch.complex64).numpy()
     data = tiles.empty(snapshots + tiles.LANES, x)
@@ -86,7 +86,7 @@ def test_every_neural_layer_of_any_size(sensors, snapshots, width):
 
 
 def test_the_kernels_exponential_is_exact_to_single_precision():
-    from torchbeam.kernels.neural import _exp
+    from torchbeam.kernels.cpu.neural import _exp
 
     values = np.linspace(-79, 79, 4001, dtype=np.float32)
     np.testing.assert_allclose([_exp(value) for value in values], np.exp(values.astype(float)), rtol=1e-5)

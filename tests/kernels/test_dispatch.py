@@ -9,8 +9,8 @@ from torch.autograd import forward_ad
 
 import torchbeam as tb
 from tests.support import assert_same, noise, small_trials
+from torchbeam.core.threads import in_parallel, one_blas_thread
 from torchbeam.kernels import dispatch
-from torchbeam.threads import in_parallel, one_blas_thread
 
 pytest.importorskip("numba")
 

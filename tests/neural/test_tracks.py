@@ -7,10 +7,10 @@ import torch
 
 import torchbeam as tb
 from tests.support import assert_same, noise
-from torchbeam.beamformers.neural.carrier import find_carriers, phasor, times
+from torchbeam.beamformers.hybrid.carrier import find_carriers, phasor, times
+from torchbeam.beamformers.hybrid.evidence import CANDIDATES, Spectrum, gather
+from torchbeam.beamformers.hybrid.experts import Course, Kind, follow, moments
 from torchbeam.beamformers.neural.eigenbasis import Eigenbasis, unit
-from torchbeam.beamformers.neural.evidence import CANDIDATES, Spectrum, gather
-from torchbeam.beamformers.neural.tracks import Course, Kind, follow, moments
 
 
 def drawn(modulation, snapshots, **changes):

@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
 from tests.recordings.signals import band, delayed, noise, steering
-from torchbeam.extraction.alignment import align
-from torchbeam.extraction.delays import Aligned
-from torchbeam.extraction.lags import find_lags
-from torchbeam.extraction.pipe import Pipe
-from torchbeam.extraction.sources import InMemory, Stage, as_source, chunks
+from torchbeam.frontend.alignment import align
+from torchbeam.frontend.delays import Aligned
+from torchbeam.frontend.lags import find_lags
+from torchbeam.frontend.pipe import Pipe
+from torchbeam.frontend.sources import InMemory, Stage, as_source, chunks
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import torchbeam as tb
 from tests.recordings.signals import band, delayed, noise, steering
 from tests.recordings.test_text import SAVINGS, table, written
-from torchbeam.extraction.calibration import Calibration
-from torchbeam.recordings.steering import read_steering
+from torchbeam.frontend.calibration import Calibration
+from torchbeam.recordings.tables.steering import read_steering
 
 DB, DEGREES, DELAYS = np.array([[0, -3, 6, 1.5], [0, 170, -45, 90], [0, 0, 120.3, -0.4]])
 GAINS = 10 ** (DB / 20) * np.exp(1j * np.radians(DEGREES))

@@ -10,7 +10,7 @@ import sigmf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
-from torchbeam.recordings import raw
+from torchbeam.recordings.formats import raw
 
 TYPES = {"ci8": "i1", "cu8": "u1"} | {
     f"c{kind}{8 * size}_{order}": f"{sign}{kind}{size}"

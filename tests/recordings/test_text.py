@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
-from torchbeam.recordings import tables
-from torchbeam.recordings.positions import read_positions
+from torchbeam.recordings.tables import parser as tables
+from torchbeam.recordings.tables.positions import read_positions
 
 
 def table(rows, header=None):

@@ -10,7 +10,7 @@ from tensorboard.plugins.hparams import metadata
 import torchbeam as tb
 from tests.support import mean_sinr
 from tests.training.runs import curve, events, train
-from torchbeam.comparison.points import REFERENCES
+from torchbeam.comparison.plan.points import REFERENCES
 from torchbeam.plots.cards import cards
 from torchbeam.train.sweeps import SweepJob
 from torchbeam.train.training.charts import charts

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import torchbeam as tb
 from tests.wideband.signals import CASES, circular, record, sinr, supervised_sinr
-from torchbeam.extraction.band import Band
-from torchbeam.extraction.sources import InMemory, as_source
-from torchbeam.extraction.tap_gain import WORTHWHILE_DB, gain_from_taps
+from torchbeam.extraction.wideband.tap_gain import WORTHWHILE_DB, gain_from_taps
+from torchbeam.frontend.band import Band
+from torchbeam.frontend.sources import InMemory, as_source
 
 RATES = {"sample_rate": 3e8, "frequency": 1e9}
 

@@ -9,7 +9,7 @@ import torchbeam as tb
 from tests.support import assert_same
 from tests.wideband import references
 from tests.wideband.signals import CASES, circular, filter_sinr, record, sinr, stacked, supervised_sinr
-from torchbeam import subbands, taps
+from torchbeam.dsp import subbands, taps
 
 X, WANTED, A, DELAYS = record(0, 300, sensors=4, bandwidth=0.3, skew=0.05, jammer_db=5, errors=0.2)
 

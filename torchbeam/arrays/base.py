@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import TensorLike, check_broadcast, check_dtype, check_integer, check_number
-from ..readback import readable
+from ..core.checks import TensorLike, check_broadcast, check_dtype, check_integer, check_number
+from ..core.readback import readable
 from .elements import (
     Coupling,
     Pattern,

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import TensorLike, check_finite
-from ..linalg import phasor
+from ..core.checks import TensorLike, check_finite
+from ..core.linalg import phasor
 
 Pattern = float | Callable[[Tensor, Tensor], Tensor]
 Coupling = complex | str | TensorLike | Sequence[Sequence[complex | str]]

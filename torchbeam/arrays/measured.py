@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..checks import TensorLike
+from ..core.checks import TensorLike
 from .base import Angle, Array, Positions, displaced, within
 from .elements import complex_numbers, plane_wave, real_numbers
 

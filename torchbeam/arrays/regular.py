@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import torch
 from torch import Tensor
 
-from ..checks import check_integer, check_number
+from ..core.checks import check_integer, check_number
 from .base import Array, respond
 from .elements import Coupling, Pattern
 

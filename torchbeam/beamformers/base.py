@@ -6,10 +6,11 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from ..checks import TensorLike, check_counts, check_finite, check_pair, check_steering, expect_finite
-from ..covariances import Covariance, check_covariance, check_snapshots
-from ..linalg import covariance, relative
-from ..readback import one_read
+from ..core.checks import TensorLike, check_counts, check_finite, check_pair, check_steering, expect_finite
+from ..core.covariances import Covariance, check_covariance, check_snapshots
+from ..core.linalg import relative
+from ..core.readback import one_read
+from ..dsp.covariance import covariance
 from .batching import in_chunks, level, rescale
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..linalg import nonzero
-from ..readback import differentiated, on_host, transformed
+from ..core.linalg import nonzero
+from ..core.readback import differentiated, on_host, transformed
 
 _SAFE_OCTAVES = 10
 _CHUNK_BYTES = 12 << 20  # For each thread.

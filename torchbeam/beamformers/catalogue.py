@@ -10,7 +10,7 @@ from typing import Any
 from torch import nn
 
 from ..arrays import Array
-from ..checks import check_choice
+from ..core.checks import check_choice
 
 PRESUMED = "???"  # As a config's `array`, it stands for the presumed array.
 

@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from ..constants import DOMINANT
-from ..linalg import abs2, covariance, energy, matched, nonzero, output
+from ..core.constants import DOMINANT
+from ..core.linalg import abs2, energy, matched, nonzero, output
+from ..dsp.covariance import covariance
 
 CRITERIA = ("cmv", "ccm")
 

@@ -5,10 +5,11 @@ import warnings
 import torch
 from torch import Tensor
 
-from ..checks import TensorLike, check_choice, check_modulus, is_finite
-from ..directions.subspace import count_sources, eigenpairs
-from ..linalg import abs2, covariance, energy, matched, matvec, mean_power, nonzero, relative
-from ..readback import expect, readable
+from ..core.checks import TensorLike, check_choice, check_modulus, is_finite
+from ..core.linalg import abs2, energy, matched, matvec, mean_power, nonzero, relative
+from ..core.readback import expect, readable
+from ..doa.subspace import count_sources, eigenpairs
+from ..dsp.covariance import covariance
 from .base import Beamformer
 from .batching import level, rescale
 from .criteria import CRITERIA

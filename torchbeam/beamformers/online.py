@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import GetAttrKey, register_pytree_node
 
-from ..checks import TensorLike, check_finite, check_number
+from ..core.checks import TensorLike, check_finite, check_number
+from ..core.linalg import Look, abs2, energy, matched
+from ..core.readback import one_read, widened
 from ..kernels import dispatch
-from ..linalg import Look, abs2, energy, matched
-from ..readback import one_read, widened
 from .batching import rescale
 from .criteria import automatic_modulus, moments
 from .modulus import ConstantModulus

@@ -12,12 +12,12 @@ from torch import Tensor, nn
 
 from ..beamformers import catalogue
 from ..beamformers.wideband.base import WidebandBeamformer, delays_for
-from ..checks import check_integer
+from ..core.checks import check_integer
 from ..kernels.dispatch import fast_path
 from ..metrics import output_sinr
 from ..simulation.scene import Scene
 from ..simulation.trials import Trials
-from .shards import choose_device
+from .run.shards import choose_device
 
 # Rounding alone moves a few ill-conditioned trials a long way, so agreement is judged at this quantile.
 _QUANTILE, _TOLERANCE_DB = 0.9, 0.1

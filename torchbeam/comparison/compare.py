@@ -8,17 +8,17 @@ from typing import Any
 import torch
 
 from ..storage import PathLike
-from .labels import labelled
-from .methods import Method, read_method
 from .outcome import Comparison
-from .planning import make_plan
-from .points import ORACLES, REFERENCES, Plan
-from .results import summarise
-from .runner import run_trials
-from .sampling import Sampling, listed
-from .scenes import read_scene
-from .shards import Shard, join
-from .sweeps import read_sweeps
+from .plan.labels import labelled
+from .plan.methods import Method, read_method
+from .plan.planning import make_plan
+from .plan.points import ORACLES, REFERENCES, Plan
+from .plan.sampling import Sampling, listed
+from .plan.scenes import read_scene
+from .plan.sweeps import read_sweeps
+from .report.results import summarise
+from .run.runner import run_trials
+from .run.shards import Shard, join
 
 
 def compare(

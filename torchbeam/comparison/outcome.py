@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..checks import check_choice
-from ..files import atomically, write_text
+from ..core.checks import check_choice
+from ..core.files import atomically, write_text
 from ..storage import PathLike
-from .panels import Panel, by_sweep
-from .results import Result, interval, mean, read_csv, write_csv
-from .sampling import listed
-from .sweeps import shown
-from .tables import html_tables, markdown_tables, text_tables
+from .plan.sampling import listed
+from .plan.sweeps import shown
+from .report.panels import Panel, by_sweep
+from .report.results import Result, interval, mean, read_csv, write_csv
+from .report.tables import html_tables, markdown_tables, text_tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

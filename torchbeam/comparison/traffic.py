@@ -11,11 +11,11 @@ import torch
 from torch import Tensor, nn
 
 from ..arrays import Array
-from ..checks import TensorLike, check_finite, check_integer
-from ..extraction.extractor import METHOD, Extractor
-from ..linalg import abs2
+from ..core.checks import TensorLike, check_finite, check_integer
+from ..core.linalg import abs2
+from ..core.text import markdown
+from ..extraction.narrowband.extractor import METHOD, Extractor
 from ..simulation.traffic import NAMED, Traffic, Transmission
-from ..text import markdown
 
 # Maps snapshots, the presumed array and the presumed azimuth to the output.
 Receiver = Callable[[Tensor, Array, float], TensorLike]

@@ -7,18 +7,18 @@ import torch
 from torch import Tensor
 
 from ..arrays import Array
-from ..directions.finder import search
-from ..directions.results import Directions
-from ..directions.view import View
-from ..directions.wideband import STRETCH, search_band
-from .aperture import fractional_bandwidth
-from .band import Band
-from .calibration import Calibrated, Calibration
-from .channels import usable_channels
-from .delays import Aligned
-from .lags import measure_lags
-from .skews import find_skews
-from .sources import Conjugated, InMemory, Selected, Source, Stage, excerpt, is_endless
+from ..doa.estimation import search
+from ..doa.results import Directions
+from ..doa.view import View
+from ..doa.wideband import STRETCH, search_band
+from ..frontend.aperture import fractional_bandwidth
+from ..frontend.band import Band
+from ..frontend.calibration import Calibrated, Calibration
+from ..frontend.channels import usable_channels
+from ..frontend.delays import Aligned
+from ..frontend.lags import measure_lags
+from ..frontend.skews import find_skews
+from ..frontend.sources import Conjugated, InMemory, Selected, Source, Stage, excerpt, is_endless
 
 # A stream that is still running is judged by its first snapshots.
 HEAD = 8192

@@ -7,15 +7,15 @@ import torch
 from torch import Tensor, nn
 
 from ..arrays import ULA, Array
-from ..checks import TensorLike, as_complex, check_integer, check_number, check_steering
-from ..directions.results import Direction, Directions
+from ..core.checks import TensorLike, as_complex, check_integer, check_number, check_steering
+from ..doa.results import Direction, Directions
+from ..frontend.calibration import Calibration
+from ..frontend.sources import Labelled, Source, Stage, as_source
 from ..recordings.contents import MAX_SENSORS
 from ..recordings.recording import Recording
-from .calibration import Calibration
 from .capture import SPEED_OF_LIGHT, prepare
 from .output import Output, has_taps
 from .signal import Signal
-from .sources import Labelled, Source, Stage, as_source
 
 
 def find_directions(

@@ -11,15 +11,15 @@ from torch import Tensor, nn
 
 from ..beamformers import catalogue
 from ..beamformers.wideband.base import WidebandBeamformer
-from ..directions.finder import look_warning
-from ..directions.results import Direction
+from ..doa.estimation import look_warning
+from ..doa.results import Direction
+from ..frontend.sources import chunks, is_endless
 from .capture import Capture
-from .extractor import BLOCK, Extractor
+from .narrowband.extractor import BLOCK, Extractor
 from .reports import Report
 from .signal import Example, Outcome
-from .sources import chunks, is_endless
-from .tap_gain import WORTHWHILE_DB, gain_from_taps
-from .wideband import WidebandExtractor
+from .wideband.extractor import WidebandExtractor
+from .wideband.tap_gain import WORTHWHILE_DB, gain_from_taps
 
 _EXAMPLE_SNAPSHOTS = 2048
 

@@ -10,7 +10,7 @@ import numpy as np
 from torch import Tensor
 
 from ..arrays import Array
-from ..directions.results import Directions
+from ..doa.results import Directions
 from .reports import Quality, Track
 
 if TYPE_CHECKING:

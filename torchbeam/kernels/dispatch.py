@@ -14,8 +14,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..readback import differentiated, transformed
-from ..threads import in_parallel
+from ..core.readback import differentiated, transformed
+from ..core.threads import in_parallel
 
 Scalar = float | Tensor
 Layers = Sequence[Sequence[Scalar | None]]
@@ -162,7 +162,7 @@ def run_tracks(
     plans: np.ndarray, tuning: tuple[float, ...], x: Tensor, whitener: Tensor, free: Tensor, *others: Tensor
 ) -> None:
     """The hybrid's tracks, for each trial of ``free``. The kernel writes into the last three tensors."""
-    kernel, rows = _load("tracks", "tracks"), _rows(x, free.shape[:-2])
+    kernel, rows = _load("experts", "tracks"), _rows(x, free.shape[:-2])
     arrays = [_flatten(each, 2) for each in (x, whitener, free, *others)]
     in_parallel(lambda start, stop: kernel(start, stop, rows, plans, tuning, *arrays), len(rows))
 
@@ -190,7 +190,7 @@ def _run(name: str, x: Tensor, a: Tensor, counts: list[int], settings: tuple[obj
 
 
 def _load(module: str, name: str) -> Callable[..., None]:
-    return getattr(importlib.import_module(f".{module}", __package__), name)
+    return getattr(importlib.import_module(f".cpu.{module}", __package__), name)
 
 
 def _flatten(tensor: Tensor, kept: int) -> np.ndarray:

@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.image import imread
 from torch.utils.tensorboard import SummaryWriter
 
-from ..comparison.panels import Panel
-from ..text import file_name
+from ..comparison.report.panels import Panel
+from ..core.text import file_name
 from .cards import cards
 
 _SUFFIX = ".comparison"  # Tells our logs from others in the same folder.

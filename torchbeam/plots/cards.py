@@ -7,8 +7,8 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from ..comparison.panels import Panel
-from ..comparison.points import REFERENCES
+from ..comparison.plan.points import REFERENCES
+from ..comparison.report.panels import Panel
 from .figures import close_up, plot_sinr
 from .style import FIGURE
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from torch import Tensor
 
-from ..directions.results import Directions
+from ..core.linalg import matched, output
+from ..doa.results import Directions
 from ..extraction.signal import Outcome
-from ..linalg import matched, output
 from ..recordings.writers import staged
 from .signals import POINTS, draw_history, draw_pattern, draw_presence, draw_spectra, plot_constellation
 from .style import FIGURE

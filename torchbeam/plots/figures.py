@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..comparison.panels import Panel, value_text
-from ..comparison.points import DELAY_AND_SUM, OPTIMUM
-from ..comparison.results import Result
-from ..text import file_name
+from ..comparison.plan.points import DELAY_AND_SUM, OPTIMUM
+from ..comparison.report.panels import Panel, value_text
+from ..comparison.report.results import Result
+from ..core.text import file_name
 from .loss_map import loss_maps
 from .style import FIGURE, line_styles, new_figure, wrap
 

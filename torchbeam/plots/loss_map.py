@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
-from ..comparison.panels import Panel
-from ..comparison.points import OPTIMUM, ORACLES
+from ..comparison.plan.points import OPTIMUM, ORACLES
+from ..comparison.report.panels import Panel
 from .style import FIGURE, new_figure, wrap
 
 _LOSS_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 15)

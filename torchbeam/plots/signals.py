@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from ..arrays import Array
-from ..checks import TensorLike, as_complex, check_finite, check_integer, check_number
-from ..directions.results import Directions
-from ..directions.view import View
+from ..core.checks import TensorLike, as_complex, check_finite, check_integer, check_number
+from ..core.linalg import matched, normalise
+from ..doa.results import Directions
+from ..doa.view import View
 from ..extraction.interface import find_directions
 from ..extraction.signal import Outcome
-from ..extraction.sources import Source
-from ..linalg import matched, normalise
+from ..frontend.sources import Source
 from ..metrics import beam_pattern
 from .canvas import drawing
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import cycle, product
 from typing import TYPE_CHECKING, Any
 
-from ..text import printable
+from ..core.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .contents import Contents, Options, UnusableFileError, doubt, option
+from .formats.raw import mid_range, sample_type
 from .layout import Layout, component
-from .raw import mid_range, sample_type
 
 _VALUES = 2**14
 # Fewer values than this could look any way by chance.

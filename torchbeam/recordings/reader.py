@@ -10,15 +10,15 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from ..checks import check_choice, check_integer, check_number
+from ..core.checks import check_choice, check_integer, check_number
 from .contents import MAX_SENSORS, Contents, Elements, Options, UnusableFileError, option, reading
+from .formats.sigmf_files import check_for_collection, read_collection
+from .formats.spatial import channel_order, sensor_positions
 from .layout import Layout, find_layout
 from .levels import settle_zero
 from .names import check_order
 from .quadrature import ORDERS
 from .recording import Recording
-from .sigmf_files import check_for_collection, read_collection
-from .spatial import channel_order, sensor_positions
 from .variables import choose_variable, find_scalar, readings
 
 T = TypeVar("T")
@@ -130,7 +130,7 @@ def open_file(path: Path, options: Options) -> Contents:
     if options.iq is not None and path.suffix.lower() not in TEXT_SUFFIXES + _SOUND_SUFFIXES:
         raise UnusableFileError(f"{option('iq', options.iq)} does not apply to its format")
     module, function = next(v for ends, v in _FORMATS.items() if path.name.lower().endswith(ends))
-    return getattr(import_module(f".{module}", __package__), function)(path, options)
+    return getattr(import_module(f".formats.{module}", __package__), function)(path, options)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import is_finite
+from ..core.checks import is_finite
 from .contents import UnusableFileError, check_whole, reading
 from .layout import Layout
 

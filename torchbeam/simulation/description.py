@@ -7,7 +7,7 @@ import torch
 
 from ..arrays import ULA, Array
 from ..arrays.base import check_covered
-from ..checks import check_integer, check_number
+from ..core.checks import check_integer, check_number
 from .waveforms import check_modulation
 
 Range = float | tuple[float, float]

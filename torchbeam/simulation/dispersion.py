@@ -11,9 +11,9 @@ from torch.nn.functional import pad
 
 from ..arrays import respond
 from ..arrays.elements import advance
-from ..linalg import abs2, nonzero
-from ..readback import constant
-from ..taps import delayed
+from ..core.linalg import abs2, nonzero
+from ..core.readback import constant
+from ..dsp.taps import delayed
 from .description import Description
 from .streams import Streams
 

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 
 from ..arrays import UCA, ULA
-from ..checks import check_choice, check_dtype, check_integer
+from ..core.checks import check_choice, check_dtype, check_integer
 from .description import Description
 from .streams import SPLITS
 from .synthesis import synthesise

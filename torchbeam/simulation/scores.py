@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..linalg import abs2, cholesky_solve, loaded_cholesky
-from ..taps import at_frequencies, delayed, lags
+from ..core.linalg import abs2, cholesky_solve, loaded_cholesky
+from ..dsp.taps import at_frequencies, delayed, lags
 from .dispersion import NODES, nodes
 from .trials import WidebandTrials
 

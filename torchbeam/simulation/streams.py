@@ -6,8 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..linalg import phasor
-from ..threads import in_parallel
+from ..core.linalg import phasor
+from ..core.threads import in_parallel
 
 SPLITS = ("test", "train", "validation", "tune")
 # The CPU generator keeps 32 bits of a seed. The top two hold the split, so splits never meet.

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..arrays import respond
 from ..arrays.elements import advance
-from ..checks import is_finite
+from ..core.checks import is_finite
 from .bursts import gate
 from .description import Description
 from .dispersion import MARGIN, NODES, Rays, draw_channel, nodes, spectra

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..arrays import UCA, ULA, Array, respond
-from ..checks import check_choice, check_dtype, check_integer, check_number
+from ..core.checks import check_choice, check_dtype, check_integer, check_number
 from .streams import SPLITS, Streams, turn
 from .waveforms import Format, check_modulation, waveform
 

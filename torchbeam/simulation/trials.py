@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 from torch.utils.data._utils.collate import default_collate_fn_map
 
-from ..checks import TensorLike
+from ..core.checks import TensorLike
 
 _BY_SOURCE = ("responses", "azimuths", "onsets", "transfer", "spectra")
 

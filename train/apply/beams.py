@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from torch import Tensor, nn
 
 from torchbeam.arrays import Array
-from torchbeam.checks import check_integer, check_number
-from torchbeam.directions.results import Direction, Directions
+from torchbeam.core.checks import check_integer, check_number
+from torchbeam.doa.results import Direction, Directions
+from torchbeam.dsp.framing import count_blocks
 from torchbeam.extraction.capture import Capture
-from torchbeam.extraction.extractor import BLOCK
-from torchbeam.extraction.framing import count_blocks
+from torchbeam.extraction.narrowband.extractor import BLOCK
 from torchbeam.extraction.output import Output
 from torchbeam.extraction.signal import Outcome
-from torchbeam.extraction.sources import Source, is_endless
+from torchbeam.frontend.sources import Source, is_endless
 
 from ..terminal import progress_bar
 from .destinations import Destinations

@@ -7,7 +7,7 @@ import sys
 import warnings
 from contextlib import redirect_stdout
 
-from torchbeam.text import printable
+from torchbeam.core.text import printable
 
 from .options import STANDARD_STREAM, parse
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from torch import Tensor
 
-from torchbeam.directions.results import Directions
+from torchbeam.core.text import printable
+from torchbeam.doa.results import Directions
 from torchbeam.extraction.capture import Capture
 from torchbeam.extraction.signal import Outcome
-from torchbeam.extraction.sources import Source, is_endless
+from torchbeam.frontend.sources import Source, is_endless
 from torchbeam.plots.figure import save_overview
 from torchbeam.recordings.writers import ARRAY_SUFFIXES, SIGNAL_SUFFIXES, Stream, files_written, write
-from torchbeam.text import printable
 
 from .options import STANDARD_STREAM
 from .outlet import Outlet, piped_type, send

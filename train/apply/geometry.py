@@ -10,8 +10,8 @@ from torch import Tensor
 
 from torchbeam.arrays import UCA, ULA, URA, Array
 from torchbeam.extraction.capture import SPEED_OF_LIGHT
-from torchbeam.recordings.positions import read_positions
-from torchbeam.recordings.steering import read_steering
+from torchbeam.recordings.tables.positions import read_positions
+from torchbeam.recordings.tables.steering import read_steering
 
 _NO_WAVELENGTH = "real samples have no wavelength; give the array with --spacing-metres or --positions-metres"
 

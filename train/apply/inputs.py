@@ -13,9 +13,9 @@ from typing import cast
 import torch
 
 from torchbeam.arrays import Array
-from torchbeam.checks import check_integer
-from torchbeam.extraction.calibration import Calibration
-from torchbeam.extraction.pipe import Pipe
+from torchbeam.core.checks import check_integer
+from torchbeam.frontend.calibration import Calibration
+from torchbeam.frontend.pipe import Pipe
 from torchbeam.recordings.reader import read_recording
 from torchbeam.recordings.recording import Recording
 

@@ -9,7 +9,7 @@ from torch import nn
 
 from torchbeam.arrays import Array
 from torchbeam.beamformers import catalogue
-from torchbeam.extraction.extractor import METHOD
+from torchbeam.extraction.narrowband.extractor import METHOD
 from torchbeam.extraction.output import has_taps
 from torchbeam.storage import load
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from torchbeam.directions.results import Directions
+from torchbeam.core.text import printable
+from torchbeam.doa.results import Directions
 from torchbeam.extraction.capture import HEAD, Capture, describe_lags
-from torchbeam.extraction.sources import Source, is_endless
+from torchbeam.frontend.sources import Source, is_endless
 from torchbeam.recordings.writers import files_written
-from torchbeam.text import printable
 
 # A poorer fit is mentioned, though real arrays often have one and only a much poorer one is warned of.
 _GOOD_FIT = 0.9

@@ -5,7 +5,7 @@ from typing import TextIO
 
 from torchbeam.arrays import Array
 from torchbeam.extraction.capture import prepare
-from torchbeam.extraction.sources import Labelled
+from torchbeam.frontend.sources import Labelled
 from torchbeam.recordings.recording import Recording
 
 from . import report

@@ -9,7 +9,7 @@ from omegaconf import DictConfig
 
 from torchbeam.comparison.compare import compare
 from torchbeam.comparison.outcome import Comparison, check_formats
-from torchbeam.comparison.shards import leads
+from torchbeam.comparison.run.shards import leads
 
 from ..config import run
 from ..output import output_folder, refuse_foreign, write_config

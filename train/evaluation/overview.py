@@ -1,11 +1,11 @@
 """The one table that ends a sweep of evaluations."""
 
-from torchbeam.comparison.points import ORACLES
-from torchbeam.comparison.results import read_csv
-from torchbeam.comparison.shards import leads
-from torchbeam.comparison.tables import Cell, markdown_table, sinr_text, text_table
-from torchbeam.files import write_text
-from torchbeam.text import markdown
+from torchbeam.comparison.plan.points import ORACLES
+from torchbeam.comparison.report.results import read_csv
+from torchbeam.comparison.report.tables import Cell, markdown_table, sinr_text, text_table
+from torchbeam.comparison.run.shards import leads
+from torchbeam.core.files import write_text
+from torchbeam.core.text import markdown
 
 from ..sweeps import SweepJob
 from ..terminal import say, shell_command, short

@@ -4,9 +4,9 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from torchbeam.comparison.labels import distinct
-from torchbeam.comparison.points import ORACLES
-from torchbeam.comparison.sampling import listed
+from torchbeam.comparison.plan.labels import distinct
+from torchbeam.comparison.plan.points import ORACLES
+from torchbeam.comparison.plan.sampling import listed
 
 from ..config import label, load_method
 from ..options import SAMPLING, read_options, read_scenes

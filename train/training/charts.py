@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import torchbeam as tb
-from torchbeam.directions.view import View
+from torchbeam.doa.view import View
 from torchbeam.plots.style import FIGURE, line_styles
 
 from .comparison import ANALYTIC, DELAY_AND_SUM, OPTIMUM, TRAINED, Comparison, Scores

@@ -11,7 +11,7 @@ from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from torchbeam import storage
-from torchbeam.files import discard_drafts
+from torchbeam.core.files import discard_drafts
 
 from .models import pack_model
 from .module import VALIDATION_LOSS

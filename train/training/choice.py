@@ -10,12 +10,12 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 import torchbeam as tb
 from torchbeam.beamformers.batching import level, rescale
+from torchbeam.beamformers.hybrid.evidence import Evidence
+from torchbeam.beamformers.hybrid.geometry import Survey
+from torchbeam.beamformers.hybrid.model import HybridCCMAVF
 from torchbeam.beamformers.neural.eigenbasis import Eigenbasis
-from torchbeam.beamformers.neural.evidence import Evidence
-from torchbeam.beamformers.neural.geometry import Survey
-from torchbeam.beamformers.neural.hybrid import HybridCCMAVF
-from torchbeam.checks import check_integer, check_number
-from torchbeam.linalg import energy
+from torchbeam.core.checks import check_integer, check_number
+from torchbeam.core.linalg import energy
 
 from .gap import Bounds, Gap
 from .losses import labelled

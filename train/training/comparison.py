@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 import torchbeam as tb
-from torchbeam.comparison.points import DELAY_AND_SUM, OPTIMUM, Job, taps_of
-from torchbeam.comparison.scoring import score
+from torchbeam.comparison.plan.points import DELAY_AND_SUM, OPTIMUM, Job, taps_of
+from torchbeam.comparison.run.scoring import score
 
 from .running import adapted, is_tapped, layers, sinr_by_layer
 from .sources import Batch

@@ -6,7 +6,7 @@ import torch
 from torch.nn.functional import pad
 
 import torchbeam as tb
-from torchbeam.linalg import abs2, inner, normalise
+from torchbeam.core.linalg import abs2, inner, normalise
 from torchbeam.simulation.streams import Streams, turn
 
 

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 import torchbeam as tb
-from torchbeam.checks import check_number
-from torchbeam.comparison.points import taps_of
-from torchbeam.linalg import abs2, energy, inner, normalise
+from torchbeam.comparison.plan.points import taps_of
+from torchbeam.core.checks import check_number
+from torchbeam.core.linalg import abs2, energy, inner, normalise
 
 from .losses import labelled
 from .running import is_tapped, layers

@@ -22,8 +22,8 @@ import torch
 from torch import Tensor, nn
 
 import torchbeam as tb
-from torchbeam.checks import check_integer, check_number
-from torchbeam.linalg import energy, inner, normalise
+from torchbeam.core.checks import check_integer, check_number
+from torchbeam.core.linalg import energy, inner, normalise
 
 from .running import adapted, held_out_output, is_tapped, sinr_by_layer
 from .sources import Batch

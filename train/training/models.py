@@ -9,7 +9,7 @@ from torch import nn
 
 import torchbeam as tb
 from torchbeam import storage
-from torchbeam.checks import check_number
+from torchbeam.core.checks import check_number
 
 from ..config import build
 

@@ -1,8 +1,8 @@
 """The one table that ends a sweep of training runs."""
 
-from torchbeam.comparison.tables import markdown_table, text_table
-from torchbeam.files import write_text
-from torchbeam.text import markdown
+from torchbeam.comparison.report.tables import markdown_table, text_table
+from torchbeam.core.files import write_text
+from torchbeam.core.text import markdown
 
 from ..sweeps import SweepJob
 from ..terminal import say, shell_command, short

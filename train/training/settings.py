@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import torchbeam as tb
-from torchbeam.checks import check_choice, check_integer, check_number
+from torchbeam.core.checks import check_choice, check_integer, check_number
 
 from ..config import Spec, label, load_scene
 

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from torchbeam.checks import check_integer, check_number
+from torchbeam.core.checks import check_integer, check_number
 
 _MOMENTUM, _MEMORY, _EPSILON = 0.95, 0.99, 1e-12
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 import torchbeam as tb
-from torchbeam.checks import check_integer, check_number
+from torchbeam.core.checks import check_integer, check_number
 
 from ..config import Spec, load_scene
 

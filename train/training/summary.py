@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from torchbeam.comparison.results import interval
-from torchbeam.comparison.tables import Cell, Rows, text_table
+from torchbeam.comparison.report.results import interval
+from torchbeam.comparison.report.tables import Cell, Rows, text_table
 
 from .checkpoints import Record
 from .comparison import ANALYTIC, TRAINED, Comparison, Scores, failures, references

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 import torchbeam as tb
-from torchbeam.checks import check_integer, check_number
+from torchbeam.core.checks import check_integer, check_number
 from torchbeam.simulation.streams import Streams
 
 from .distortion import distort, jitter, reverberate

@@ -6,7 +6,7 @@ from random import Random
 import torch
 
 import torchbeam as tb
-from torchbeam.checks import check_integer
+from torchbeam.core.checks import check_integer
 from torchbeam.simulation.trials import join
 
 from .distortion import distort

@@ -7,10 +7,10 @@ from typing import Any
 from omegaconf import DictConfig
 
 from torchbeam.beamformers.catalogue import check_name
-from torchbeam.comparison.sampling import Sampling, listed
-from torchbeam.comparison.scenes import Case
-from torchbeam.comparison.search import Grid, Winner, candidates, search
-from torchbeam.comparison.tuned import read_tuned, write_tuned
+from torchbeam.comparison.plan.sampling import Sampling, listed
+from torchbeam.comparison.plan.scenes import Case
+from torchbeam.comparison.tuning.search import Grid, Winner, candidates, search
+from torchbeam.comparison.tuning.tuned import read_tuned, write_tuned
 
 from ..config import load_method, run
 from ..options import SAMPLING, read_options, read_scenes

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ...linalg import Look, abs2, combine, energy, inner, matched, matvec, output
+from ...core.linalg import Look, abs2, combine, energy, inner, matched, matvec, output
 from ..criteria import automatic_modulus, magnitude
 from .iteration import Layer, Scalar, auxiliary_vector_filter, moved
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from ...checks import TensorLike, check_choice, check_integer, check_number
+from ...core.checks import TensorLike, check_choice, check_integer, check_number
+from ...core.linalg import Look
+from ...core.readback import one_read
 from ...kernels import dispatch
-from ...linalg import Look
-from ...readback import one_read
 from ..batching import rescale
 from ..online import Memory, Online, Snapshot, State
 from .block import BlockStatistics, block_prefixes

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-from ...checks import check_integer
+from ...core.checks import check_integer
+from ...core.linalg import Look
 from ...kernels import dispatch
-from ...linalg import Look
 from ..base import Beamformer
 from .block import BlockStatistics, CovarianceStatistics, block_prefixes
 from .iteration import Layer, auxiliary_vector_filter

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
-from ...constants import EXIT_TOLERANCE
-from ...linalg import Look, nonzero, norm
+from ...core.constants import EXIT_TOLERANCE
+from ...core.linalg import Look, nonzero, norm
 
 Scalar = float | Tensor
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ...linalg import abs2, matvec, real_inner
+from ...core.linalg import abs2, matvec, real_inner
 from ..criteria import automatic_modulus
 from ..online import Memory, Snapshot
 from .iteration import Scalar, moved

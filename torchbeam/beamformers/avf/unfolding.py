@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
-from ...checks import check_choice
+from ...core.checks import check_choice
 from .iteration import Layer, Scalar
 
 KINDS = ("mu0", "step", "momentum", "modulus", "ridge")

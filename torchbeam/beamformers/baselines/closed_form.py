@@ -4,9 +4,9 @@ from functools import partial
 
 from torch import Tensor
 
-from ...checks import check_integer, check_number
-from ...linalg import constrained_solve
-from ...readback import widened
+from ...core.checks import check_integer, check_number
+from ...core.linalg import constrained_solve
+from ...core.readback import widened
 from ..criteria import solve_ccm
 from ..modulus import ConstantModulus
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ...linalg import matched
+from ...core.linalg import matched
 from ..base import Beamformer
 
 

@@ -5,8 +5,9 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from ...checks import check_integer, check_number
-from ...linalg import add_diagonal, constrained_solve, covariance, matvec, mean_power, normalise
+from ...core.checks import check_integer, check_number
+from ...core.linalg import add_diagonal, constrained_solve, matvec, mean_power, normalise
+from ...dsp.covariance import covariance
 from ..criteria import solve_ccm
 from ..modulus import ConstantModulus
 

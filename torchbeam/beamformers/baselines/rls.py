@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ...checks import check_number
-from ...linalg import Look, nonzero, real_inner
+from ...core.checks import check_number
+from ...core.linalg import Look, nonzero, real_inner
 from ..online import Memory, Online, Snapshot
 
 _DEFAULT_LOADING = {"cmv": 2000.0, "ccm": 300.0}

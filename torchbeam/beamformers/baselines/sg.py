@@ -2,8 +2,8 @@
 
 import torch
 
-from ...checks import check_number
-from ...linalg import Look, nonzero
+from ...core.checks import check_number
+from ...core.linalg import Look, nonzero
 from ..online import Memory, Online, Snapshot
 
 _DEFAULT_STEP = {"cmv": 0.01, "ccm": 0.03}

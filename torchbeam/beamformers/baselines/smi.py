@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
-from ...checks import check_number
-from ...linalg import constrained_solve
+from ...core.checks import check_number
+from ...core.linalg import constrained_solve
 from ..base import CovarianceBased
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ...checks import check_integer
-from ...linalg import abs2, energy, nonzero, normalise
+from ...core.checks import check_integer
+from ...core.linalg import abs2, energy, nonzero, normalise
 from .fastica import fastica
 from .whitened import Blind
 

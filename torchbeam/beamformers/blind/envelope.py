@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...checks import check_integer
-from ...linalg import abs2, cholesky_solve, loaded_cholesky, normalise, output
+from ...core.checks import check_integer
+from ...core.linalg import abs2, cholesky_solve, loaded_cholesky, normalise, output
 from .whitened import Blind
 
 # Added to the envelope, whose mean is 1, so that no silence outweighs the rest beyond complex64's reach.

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from ...linalg import abs2, combine, nonzero, normalise, output
+from ...core.linalg import abs2, combine, nonzero, normalise, output
 from .whitened import Blind
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...checks import check_integer, check_number
-from ...directions.subspace import split
-from ...linalg import abs2, distortionless, energy, inner, matvec, nonzero, normalise
+from ...core.checks import check_integer, check_number
+from ...core.linalg import abs2, distortionless, energy, inner, matvec, nonzero, normalise
+from ...doa.subspace import split
 from ..base import Beamformer
 
 # The part of a outside the sources' subspace is searched too, if its share of a outweighs this many

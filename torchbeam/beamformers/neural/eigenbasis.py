@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...constants import EMPTY
-from ...linalg import abs2, combine, covariance, eigh, inner, matvec, nonzero, normalise, output
+from ...core.constants import EMPTY
+from ...core.linalg import abs2, combine, eigh, inner, matvec, nonzero, normalise, output
+from ...dsp.covariance import covariance
 
 FLOOR = EMPTY
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...constants import EMPTY, SHARE_FLOOR
-from ...linalg import abs2, inner
+from ...core.constants import EMPTY, SHARE_FLOOR
+from ...core.linalg import abs2, inner
 from .eigenbasis import Eigenbasis, unit
 from .nonlinearity import MOMENTS, Output
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from ...core.readback import differentiated
 from ...kernels import dispatch
-from ...readback import differentiated
 from .eigenbasis import Eigenbasis
 from .features import sizes
 from .network import Iterate

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ...checks import TensorLike, check_integer
-from ...linalg import abs2, distortionless, energy, inner, normalise
-from ...readback import one_read
+from ...core.checks import TensorLike, check_integer
+from ...core.linalg import abs2, distortionless, energy, inner, normalise
+from ...core.readback import one_read
 from ..base import Beamformer
 from .eigenbasis import Eigenbasis
 from .fusion import fused_layers

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm, linear, silu
 
-from ...linalg import abs2, inner, nonzero
+from ...core.linalg import abs2, inner, nonzero
 from . import features
 from .eigenbasis import Eigenbasis, unit
 from .nonlinearity import GATES, Output

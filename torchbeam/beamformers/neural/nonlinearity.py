@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ...constants import SOFTENING
+from ...core.constants import SOFTENING
 
 GATES = 6
 MOMENTS = 7

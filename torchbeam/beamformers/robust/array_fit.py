@@ -10,8 +10,17 @@ import torch
 from torch import Tensor
 from torch.linalg import solve_triangular, vecdot
 
-from ...directions.grid import SAME_LOBE, Grid
-from ...linalg import abs2, add_diagonal, energy, inner, loaded_cholesky, nonzero, normalise, solve_adjoint
+from ...core.linalg import (
+    abs2,
+    add_diagonal,
+    energy,
+    inner,
+    loaded_cholesky,
+    nonzero,
+    normalise,
+    solve_adjoint,
+)
+from ...doa.grid import SAME_LOBE, Grid
 
 # Peaks whose steering vectors have a squared correlation above this are grating lobes of one source.
 _ALIAS = 0.99

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ...checks import check_integer
-from ...covariances import known_snapshots
-from ...directions.subspace import split_covariance
-from ...linalg import distortionless, energy, matvec, normalise
+from ...core.checks import check_integer
+from ...core.covariances import known_snapshots
+from ...core.linalg import distortionless, energy, matvec, normalise
+from ...doa.subspace import split_covariance
 from ..base import CovarianceBased
 
 # With less of a's energy than this in the sources' subspace, none of them is near the look direction.

@@ -6,11 +6,9 @@ import torch
 from torch import Tensor
 
 from ...arrays import Array
-from ...checks import TensorLike, check_number
-from ...covariances import known_snapshots
-from ...directions.grid import Grid
-from ...directions.subspace import Subspaces, split_covariance
-from ...linalg import (
+from ...core.checks import TensorLike, check_number
+from ...core.covariances import known_snapshots
+from ...core.linalg import (
     cholesky_solve,
     distortionless,
     loaded_cholesky,
@@ -19,7 +17,9 @@ from ...linalg import (
     normalise,
     solve_adjoint,
 )
-from ...readback import expect, readable
+from ...core.readback import expect, readable
+from ...doa.grid import Grid
+from ...doa.subspace import Subspaces, split_covariance
 from .scanning import Scanning
 
 

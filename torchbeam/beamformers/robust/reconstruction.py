@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from ...arrays import Array
-from ...covariances import known_snapshots
-from ...directions.subspace import split_covariance
-from ...linalg import add_diagonal, constrained_solve, distortionless, matvec, mean_power, normalise
+from ...core.covariances import known_snapshots
+from ...core.linalg import add_diagonal, constrained_solve, distortionless, matvec, mean_power, normalise
+from ...doa.subspace import split_covariance
 from .scanning import Scanning
 
 # The presumed steering vector stands against a sector whose spectrum is this far above the noise.

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ...checks import check_number
-from ...directions.subspace import eigenpairs
-from ...linalg import abs2, distortionless, matvec, normalise
+from ...core.checks import check_number
+from ...core.linalg import abs2, distortionless, matvec, normalise
+from ...doa.subspace import eigenpairs
 from ..base import CovarianceBased
 
 _NEWTON_STEPS = 24

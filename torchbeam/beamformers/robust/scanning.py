@@ -3,9 +3,9 @@
 from torch import Tensor
 
 from ...arrays import ULA, Array
-from ...checks import TensorLike, check_number
-from ...directions.grid import SAME_LOBE, Grid
-from ...readback import expect, readable
+from ...core.checks import TensorLike, check_number
+from ...core.readback import expect, readable
+from ...doa.grid import SAME_LOBE, Grid
 from ..base import CovarianceBased
 
 

@@ -6,11 +6,9 @@ import torch
 from torch import Tensor
 
 from ...arrays import Array
-from ...checks import check_integer, check_number
-from ...covariances import known_snapshots
-from ...directions.grid import Grid
-from ...directions.subspace import Subspaces, split_covariance
-from ...linalg import (
+from ...core.checks import check_integer, check_number
+from ...core.covariances import known_snapshots
+from ...core.linalg import (
     add_diagonal,
     cholesky_solve,
     distortionless,
@@ -20,6 +18,8 @@ from ...linalg import (
     nonzero,
     outer,
 )
+from ...doa.grid import Grid
+from ...doa.subspace import Subspaces, split_covariance
 from .array_fit import locate, presume, refine, unmixing
 from .scanning import Scanning
 

@@ -2,7 +2,8 @@
 
 from torch import Tensor
 
-from ...linalg import abs2, add_diagonal, constrained_solve, covariance, energy, mean_power, nonzero
+from ...core.linalg import abs2, add_diagonal, constrained_solve, energy, mean_power, nonzero
+from ...dsp.covariance import covariance
 from ..base import Beamformer
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
-from ...checks import (
+from ...core.checks import (
     TensorLike,
     check_broadcast,
     check_counts,
@@ -15,8 +15,8 @@ from ...checks import (
     check_steering,
     expect_finite,
 )
-from ...readback import one_read
-from ...taps import check_fits
+from ...core.readback import one_read
+from ...dsp.taps import check_fits
 
 Delays = TensorLike | Sequence[float] | None
 

@@ -6,10 +6,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from ...checks import check_integer
-from ...linalg import abs2, covariance, energy, inner, matvec, nonzero
-from ...readback import on_host
-from ...taps import FLOOR, at_frequencies, centres, filtered, lags
+from ...core.checks import check_integer
+from ...core.linalg import abs2, energy, inner, matvec, nonzero
+from ...core.readback import on_host
+from ...dsp.covariance import covariance
+from ...dsp.taps import FLOOR, at_frequencies, centres, filtered, lags
 from .channels import calibrated
 from .envelope import follow_envelope
 from .screening import Eigenpairs, screen

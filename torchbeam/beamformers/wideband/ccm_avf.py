@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 import torch
 from torch import Tensor
 
-from ...checks import TensorLike
-from ...linalg import loaded_cholesky, matched, outer
-from ...taps import stack
+from ...core.checks import TensorLike
+from ...core.linalg import loaded_cholesky, matched, outer
+from ...dsp.taps import stack
 from ..avf.ccm_avf import CCMAVF
 from .base import Delays, WidebandBeamformer
 from .frost import constraints, least_norm

@@ -9,8 +9,8 @@ no part in its noise's subspace.
 import torch
 from torch import Tensor
 
-from ...linalg import abs2, distortionless, energy, inner, matvec, outer
-from ...taps import centres
+from ...core.linalg import abs2, distortionless, energy, inner, matvec, outer
+from ...dsp.taps import centres
 from .screening import Eigenpairs, screen
 
 _GAIN, _SKEW = 0.15, 0.25  # Standard deviations of the priors: in nepers and radians, and in samples.

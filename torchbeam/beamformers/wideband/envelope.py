@@ -7,18 +7,9 @@ fixed-point one of independent vector extraction for a Gaussian source of varyin
 
 from torch import Tensor
 
-from ...linalg import (
-    abs2,
-    cholesky_solve,
-    covariance,
-    energy,
-    inner,
-    loaded_cholesky,
-    matvec,
-    nonzero,
-    output,
-)
-from ...taps import FLOOR
+from ...core.linalg import abs2, cholesky_solve, energy, inner, loaded_cholesky, matvec, nonzero, output
+from ...dsp.covariance import covariance
+from ...dsp.taps import FLOOR
 
 _QUIETEST = 0.03  # Of the mean power. It limits the weight of the pauses.
 _VARYING = 0.25  # The least variance of the envelope, at a mean of 1, that is worth following.

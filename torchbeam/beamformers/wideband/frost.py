@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ...checks import check_number
-from ...linalg import cholesky_solve, loaded_cholesky, matvec, relative, solve_adjoint
-from ...taps import FLOOR, lags, stack_covariance
+from ...core.checks import check_number
+from ...core.linalg import cholesky_solve, loaded_cholesky, matvec, relative, solve_adjoint
+from ...dsp.taps import FLOOR, lags, stack_covariance
 from .base import WidebandBeamformer
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...linalg import abs2, distortionless, eigh, energy, inner, matvec, nonzero
-from ...taps import FLOOR
+from ...core.linalg import abs2, distortionless, eigh, energy, inner, matvec, nonzero
+from ...dsp.taps import FLOOR
 
 _FIT_SCALE = 0.03  # A subband whose fit is this much below another's is e times less convincing.
 _LEAST_FIT = 0.2  # Below it a source is outside the main lobe, or the array far from what is presumed.

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from ...arrays import Array
-from ...checks import check_integer, check_number
-from ...linalg import loaded_cholesky, matvec, output
-from ...subbands import analyse, synthesise
-from ...taps import FLOOR, centres, correlate, delayed, solve_stacked, stack_covariance
+from ...core.checks import check_integer, check_number
+from ...core.linalg import loaded_cholesky, matvec, output
+from ...dsp.subbands import analyse, synthesise
+from ...dsp.taps import FLOOR, centres, correlate, delayed, solve_stacked, stack_covariance
 from .. import catalogue
 from .base import WidebandBeamformer
 from .frost import time_delay_and_sum

@@ -1,0 +1,1 @@
+"""The hybrid CCM-AVF: several experts, and a network that chooses among them."""

@@ -1,0 +1,101 @@
+"""The hybrid CCM-AVF as a beamformer."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...arrays import Array
+from ...core.checks import TensorLike
+from ...core.readback import one_read
+from ...doa.grid import Grid
+from ..neural.eigenbasis import Eigenbasis
+from ..neural.model import NeuralCCMAVF, finish
+from ..neural.network import Iterate
+from .chooser import Choice, Chooser
+from .evidence import Evidence, Spectrum, gather
+from .geometry import Gate, Survey, aligned, survey
+
+
+class Verdict(NamedTuple):
+    """What the networks decide. The weights, (..., sensors), are of any scale."""
+
+    w: Tensor
+    blind: Tensor  # The weights without the geometry.
+    choice: Choice  # How those came about.
+    trust: Tensor | None  # The log-odds that the geometry holds, (..., 1), if there is one.
+
+
+class HybridCCMAVF(NeuralCCMAVF):
+    """The neural CCM-AVF, extended to use whatever the signal offers: a modulus, an alphabet or an envelope.
+
+    After the neural layers, further auxiliary-vector iterations try decisions on PSK, 16-QAM and 64-QAM with
+    carrier recovery, and the gaps between bursts. A network blends the outcomes with delay-and-sum and
+    loaded Capon weights, and steers one last step. See docs/neural.md.
+
+    A new instance is untrained: use ``torchbeam.pretrained("hybrid-ccm-avf")``, or ``torchbeam train
+    experiment=hybrid``. The weights do not depend on the data's level, but do on the order of the snapshots,
+    which should be consecutive. Gain and phase are fixed by wᴴa = 1.
+
+    Args:
+        layers: The number of neural iterations.
+        width: Of the networks.
+        array: The presumed array. If given, the model also fits plane waves and sensor gains to the data, and
+            uses that fit as far as the data bear it out. It looks for sources at elevation 0.
+        frozen: Leave the neural layers out of training, which is then several times faster.
+    """
+
+    def __init__(
+        self, layers: int = 8, width: int = 32, array: Array | None = None, frozen: bool = True
+    ) -> None:
+        super().__init__(layers, width)
+        if not isinstance(array, Array | None):
+            raise TypeError(f"array must be an array such as torchbeam.ULA(8), or None, found {array!r}")
+        self.array, self.frozen = array, frozen
+        self.requires_grad_(not frozen)
+        self.chooser, self.gate = Chooser(width), Gate(width)
+
+    @one_read
+    def iterates(self, x: TensorLike, a: TensorLike) -> Tensor:
+        """The weights after every neural layer and then those of ``forward``, (..., layers + 1, sensors)."""
+        x, a = self._check(x, a)
+        return self._verify(self._levelled(lambda x, a: self._iterates(x, a, self.layers + 1), x, a), x)
+
+    def _iterates(self, x: Tensor, a: Tensor, last: int) -> Tensor:
+        basis = Eigenbasis(x, a)
+        iterates = self._unfold(basis)
+        w = self._decide(*self._examine(basis, iterates, a, self.array), a).w[..., None, :]
+        if last > 1:
+            w = torch.cat([basis.weights(torch.stack([each.v for each in iterates[1 - last :]], -2)), w], -2)
+        return finish(w, a[..., None, :])
+
+    def _examine(
+        self, basis: Eigenbasis, iterates: list[Iterate], a: Tensor, array: Array | None
+    ) -> tuple[Evidence, Survey | None]:
+        """All the work on the snapshots that follows the neural layers. It has no parameters."""
+        spectrum = Spectrum.of(basis)
+        evidence = gather(basis, spectrum, iterates[0].v, iterates[-1])
+        if array is None:
+            return evidence, None
+        return evidence, survey(basis, spectrum, evidence, a, Grid.of(array, a))
+
+    def _decide(self, evidence: Evidence, found: Survey | None, a: Tensor) -> Verdict:
+        choice = self.chooser(evidence)
+        blind = (choice.v[..., None, :] @ evidence.frame)[..., 0, :]
+        if found is None:
+            if torch.is_grad_enabled():  # Distributed training stops at a parameter that takes no part.
+                blind = blind + 0 * torch.stack([each.sum() for each in self.gate.parameters()]).sum().to(
+                    blind
+                )
+            return Verdict(blind, blind, choice, None)
+        blind = aligned(blind, a)
+        trust = self.gate(evidence, choice, found, blind)
+        return Verdict(blind + trust.sigmoid() * (found.w - blind), blind, choice, trust)
+
+    def _check_steering(self, x: TensorLike, a: TensorLike) -> tuple[Tensor, Tensor]:
+        x, a = super()._check_steering(x, a)
+        if self.array is not None and self.array.sensors != x.shape[-1]:
+            raise ValueError(
+                f"array has {self.array.sensors} sensors but x has {x.shape[-1]}; pass x's array"
+            )
+        return x, a

@@ -1,0 +1,1 @@
+"""What a comparison measures: methods, scenes, sweeps and trials."""

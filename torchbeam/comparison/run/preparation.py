@@ -1,0 +1,62 @@
+"""Making the models ready to be timed, and leaving the user's own as they were."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
+
+import torch
+from torch import nn
+
+from ...beamformers.base import Beamformer
+from ...beamformers.online import Online
+from ...kernels import dispatch
+from ..plan.points import Job
+from ..plan.sampling import Sampling
+from .scoring import DIVERGENCE, blaming
+
+# Multiply-adds, roughly, from which the fused kernels save more time than their first compilation takes.
+_WORTH_COMPILING = 2e8
+
+
+@contextmanager
+def prepared(jobs: Sequence[Job], sampling: Sampling) -> Iterator[None]:
+    """Choose torch or the kernels for the whole run, so that the batch size cannot, and warm them up."""
+    device = sampling.device
+    worthwhile = device.type == "cpu" and sampling.trials * sum(map(_work, jobs)) >= _WORTH_COMPILING
+    with torch.no_grad(), dispatch.fast_path(worthwhile and dispatch.available()), ExitStack() as stack:
+        for model, job in {job.model: job for job in jobs}.items():
+            if model is not None:
+                stack.enter_context(_evaluating(model, device))
+            if isinstance(model, Beamformer):  # Keeps compilation out of the timings.
+                sample = job.scene.draw(1, min(4, job.counts[-1]), split=sampling.split, device=device)
+                with blaming(job), suppress(*DIVERGENCE):
+                    model(sample.x, sample.a)
+        yield
+
+
+def is_recursive(model: nn.Module | None) -> bool:
+    """Whether it takes a step for each snapshot."""
+    return isinstance(model, Online) and getattr(model, "statistics", "recursive") == "recursive"
+
+
+@contextmanager
+def _evaluating(model: nn.Module, device: torch.device) -> Iterator[None]:
+    modes = {module: module.training for module in model.modules()}
+    home = next((tensor.device for tensor in chain(model.parameters(), model.buffers())), device)
+    try:
+        model.to(device).eval()
+        yield
+    finally:
+        model.to(home)
+        for module, training in modes.items():
+            module.training = training
+
+
+def _work(job: Job) -> int:
+    """Per trial. A recursion over snapshots updates a matrix at each; a block method reads each prefix."""
+    sensors = job.scene.array.sensors
+    return (
+        job.counts[-1] * sensors**2
+        if is_recursive(job.model)
+        else sum(job.counts) * sensors * (job.model is not None)
+    )

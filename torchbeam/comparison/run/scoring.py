@@ -1,0 +1,131 @@
+"""Running a job on a batch of trials, and scoring its weights against the truth."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import NamedTuple, cast
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...beamformers.base import Beamformer
+from ...beamformers.wideband.base import WidebandBeamformer, delays_for
+from ...metrics import optimal_sinr, output_powers, output_sinr
+from ...simulation.scene import Scene
+from ...simulation.trials import Trials
+from ..plan.points import OPTIMUM, Job
+from .memory import is_exhaustion
+from .supervised import supervised_filters, supervised_weights
+
+DIVERGENCE = (FloatingPointError, torch.linalg.LinAlgError)
+
+
+class MethodError(ValueError):
+    """A method raised something other than divergence. The cause holds its traceback."""
+
+
+class Score(NamedTuple):
+    """What a job gave in a batch.
+
+    Attributes:
+        sinr: Output SINR in dB, (trials, counts). It is NaN where the method failed.
+        wrong: Of the same shape: 1 where one interferer makes up most of the output's power, otherwise 0,
+            and -1 for the optimum, whose weights are never formed.
+        seconds: What its model took.
+    """
+
+    sinr: np.ndarray
+    wrong: np.ndarray
+    seconds: float
+
+
+def score(jobs: Sequence[Job], drawn: Mapping[Scene, Trials], isolate: bool = True) -> list[Score]:
+    """Run ``jobs``, which differ only in their scenes, in one call.
+
+    Args:
+        jobs: One that gives filters comes alone.
+        drawn: The trials of each scene.
+        isolate: If the call diverges, find the trials at fault. Otherwise all of them fail.
+    """
+    job, batches = jobs[0], [drawn[each.scene] for each in jobs]
+    if job.model is None:
+        return [_oracle(each, trials) for each, trials in zip(jobs, batches, strict=True)]
+    x = _joined([trials.x[:, : job.counts[-1]] for trials in batches])
+    a = _joined([trials.a for trials in batches])
+    with blaming(job):
+        start = _clock(x.device)
+        w = _surviving(job, (x, a, *delays_for(job.model, batches[0]).values()), job.counts, isolate)
+        seconds = (_clock(x.device) - start) / len(jobs)
+        shares = zip(w.chunk(len(jobs)), batches, strict=True)
+        return [_judge(share, trials, job.counts, seconds) for share, trials in shares]
+
+
+@contextmanager
+def blaming(job: Job) -> Iterator[None]:
+    """Name the job's method in any error but running out of memory."""
+    try:
+        yield
+    except Exception as error:
+        if is_exhaustion(error):
+            raise
+        raise MethodError(f"method {job.method!r} failed: {type(error).__name__}: {error}") from error
+
+
+def _oracle(job: Job, trials: Trials) -> Score:
+    if job.method == OPTIMUM:
+        sinr = optimal_sinr(trials, job.counts, taps=job.taps).cpu().numpy()
+        return Score(sinr, np.full(sinr.shape, -1, np.int8), 0.0)
+    if job.filters or job.scene.wideband:
+        return _judge(supervised_filters(trials, job.counts, job.taps), trials, job.counts, 0.0)
+    return _judge(supervised_weights(trials, job.counts), trials, job.counts, 0.0)
+
+
+def _judge(w: Tensor, trials: Trials, counts: tuple[int, ...], seconds: float) -> Score:
+    """Weights that are not finite, or are all zero, have failed."""
+    flat = w.flatten(2)
+    usable = flat.isfinite().all(-1) & (flat != 0).any(-1)
+    w = flat.where(usable[..., None], 1).reshape(w.shape)
+    sources, noise = output_powers(w, trials, counts)
+    total = sources.sum(-1, keepdim=True) + noise[..., None]
+    sinr = output_sinr(w, trials, counts).float()
+    usable &= sinr.isfinite()
+    wrong = (2 * sources[..., 1:] > total).any(-1) & usable
+    return Score(sinr.where(usable, torch.nan).cpu().numpy(), wrong.to(torch.int8).cpu().numpy(), seconds)
+
+
+def _surviving(job: Job, inputs: Sequence[Tensor], counts: tuple[int, ...], isolate: bool) -> Tensor:
+    """The weights, with NaN where they diverge. A beamformer refuses a whole batch, so that is bisected."""
+    with suppress(*DIVERGENCE):
+        return _weights(cast(nn.Module, job.model), counts, *inputs)
+    trials, _, sensors = inputs[0].shape
+    if isolate and trials > 1:
+        halves = zip(*(value.chunk(2) for value in inputs), strict=True)
+        return torch.cat([_surviving(job, half, counts, isolate) for half in halves])
+    if isolate and (middle := len(counts) // 2):
+        return torch.cat(
+            [_surviving(job, inputs, part, isolate) for part in (counts[:middle], counts[middle:])], 1
+        )
+    return inputs[0].new_full((trials, len(counts), *[job.taps] * job.filters, sensors), torch.nan)
+
+
+def _weights(model: nn.Module, counts: tuple[int, ...], x: Tensor, a: Tensor, *delays: Tensor) -> Tensor:
+    """Shape (trials, len(counts), sensors), or with taps. Any module with ``forward(x, a)`` will do."""
+    if isinstance(model, Beamformer | WidebandBeamformer):
+        return model.trajectory(x, a, counts, *delays)
+    # Copies, in case the module writes to its input: the next method must see the same trials.
+    weights = [model(x[:, :count].clone(), a.clone()) for count in counts]
+    for w in weights:
+        if (found := tuple(w.shape) if isinstance(w, Tensor) else type(w).__name__) != a.shape:
+            raise ValueError(f"forward(x, a) must return weights of shape {tuple(a.shape)}, found {found}")
+    return torch.stack(weights, 1)
+
+
+def _joined(parts: list[Tensor]) -> Tensor:
+    return torch.cat(parts) if len(parts) > 1 else parts[0].contiguous()
+
+
+def _clock(device: torch.device) -> float:
+    if device.type == "cuda":
+        torch.cuda.synchronize(device)
+    return time.perf_counter()

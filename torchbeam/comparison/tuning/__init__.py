@@ -1,0 +1,1 @@
+"""The search for a method's best settings in a scene."""

@@ -1,0 +1,1 @@
+"""What every layer uses: checks on input, batched algebra, files and threads."""

@@ -1,0 +1,159 @@
+"""One pass over a recording that sorts its frames into the few states that the scene takes.
+
+A steady scene has one state. A burst, a pause or a step along a source's path makes another, however short
+it is beside the recording, so nothing is averaged away and memory does not depend on the length.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.threads import one_blas_thread
+
+FRAME = 1024
+# The most parts of a recording in which each state's time is counted.
+CELLS = 512
+MAX_STATES = 48
+# A frame starts a state if its divergence from all others exceeds chance by this, as it does when the power
+# along one direction has risen 2.4 times.
+NOVELTY = 0.5
+# Changes this far below a frame's power are not looked for, so that noise-free data have few states.
+_RANGE = 1e-7
+_BATCH_VALUES = 2**19
+_CACHE_VALUES = 2**15
+_EXAMPLES = 8
+
+
+@dataclass
+class State:
+    """Frames with much the same covariance."""
+
+    products: np.ndarray  # Σ x xᴴ
+    sums: np.ndarray  # Σ x
+    cells: np.ndarray  # how many of its snapshots lie in each of some equal parts of the recording
+    examples: list[tuple[int, int]]  # where its first few frames start and stop
+    stop: int
+
+    @property
+    def start(self) -> int:
+        return self.examples[0][0]
+
+    @property
+    def snapshots(self) -> int:
+        return int(self.cells.sum())
+
+    @property
+    def middle(self) -> float:
+        """The mean of its times, in cells."""
+        return float(np.average(np.arange(len(self.cells)), weights=self.cells))
+
+    def moments(self) -> tuple[Tensor, Tensor]:
+        """E[x xᴴ] and E[x]."""
+        return torch.from_numpy(self.products / self.snapshots), torch.from_numpy(self.sums / self.snapshots)
+
+    def __add__(self, other: "State") -> "State":
+        return State(
+            self.products + other.products,
+            self.sums + other.sums,
+            self.cells + other.cells,
+            sorted(self.examples + other.examples)[:_EXAMPLES],
+            max(self.stop, other.stop),
+        )
+
+
+def survey(read: Callable[[int, int], Tensor], snapshots: int, sensors: int, level: float) -> list[State]:
+    """The states of everything that ``read(start, stop)`` gives, over ``level``, in order of time.
+
+    Frames in which every channel is constant belong to no state.
+    """
+    length = max(FRAME, 8 * sensors)
+    threshold = NOVELTY + 1.5 * sensors**2 / length
+    limit = min(MAX_STATES, max(2, 2**22 // sensors**2))
+    last = max(snapshots // length - 1, 0) * length  # The last frame runs on to the end.
+    step = max(1, _BATCH_VALUES // (length * sensors)) * length
+    ranges = [(start, min(start + step, last), length) for start in range(0, last, step)]
+    parts = min(CELLS, last // length + 1)
+    states: list[State] = []
+    for start, stop, size in [*ranges, (last, snapshots, snapshots - last)]:
+        x = read(start, stop).resolve_conj().numpy().reshape(-1, size, sensors)
+        pieces = np.array_split(x, min(len(x), -(-x.size // _CACHE_VALUES)))
+        with one_blas_thread:
+            moments = [_moments(piece, level) for piece in pieces]
+        products, sums = map(np.concatenate, zip(*moments, strict=True))
+        power = np.trace(products, axis1=1, axis2=2).real
+        varying = np.flatnonzero(power - (abs(sums) ** 2).sum(1) / size > 1e-12 * power)
+        if not len(varying):
+            continue
+        labels = _classify(products[varying] / size, states, threshold)
+        for label in np.unique(labels):
+            frames = varying[labels == label]
+            starts = start + size * frames
+            cells = np.bincount(starts * parts // (last + length), minlength=parts) * size
+            examples = [(first, first + size) for first in starts[:_EXAMPLES].tolist()]
+            part = State(
+                products[frames].sum(0), sums[frames].sum(0), cells, examples, int(starts[-1]) + size
+            )
+            if label < len(states):
+                states[label] += part
+            else:
+                states.append(part)
+        threshold = max(threshold, _merge(states, limit))
+    return sorted(states, key=lambda state: state.middle)
+
+
+def _moments(x: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Σ x xᴴ and Σ x of each frame of x (frames, snapshots, sensors), from products of real matrices."""
+    parts = np.ascontiguousarray(x).view(x.real.dtype)
+    # Squares of single-precision values cannot leave a double's range, so those are scaled afterwards.
+    parts, scale = (parts.astype(float), 1 / level) if parts.itemsize == 4 else (parts / level, 1.0)
+    gram = parts.mT @ parts * scale**2
+    real, imaginary = gram[:, ::2, ::2] + gram[:, 1::2, 1::2], gram[:, 1::2, ::2] - gram[:, ::2, 1::2]
+    return real + 1j * imaginary, (np.ones(x.shape[1]) @ parts * scale).view(complex)
+
+
+def _loaded(covariances: np.ndarray) -> np.ndarray:
+    power = np.trace(covariances, axis1=1, axis2=2).real
+    return covariances + _RANGE * power[:, None, None] * np.eye(covariances.shape[1])
+
+
+def _covariances(states: list[State]) -> np.ndarray:
+    return _loaded(np.stack([state.products / state.snapshots for state in states]))
+
+
+def _traces(frames: np.ndarray, models: np.ndarray) -> np.ndarray:
+    """tr(S⁻¹R) − sensors for each frame R and model S, shape (frames, models)."""
+    inverses = np.linalg.inv(models).reshape(len(models), -1)
+    return (frames.reshape(len(frames), -1) @ inverses.conj().T).real - frames.shape[1]
+
+
+def _classify(frames: np.ndarray, states: list[State], threshold: float) -> np.ndarray:
+    """The nearest state to each frame's covariance, counting on after the last for those that are new.
+
+    The distance is Kullback and Leibler's divergence of two Gaussians, tr(S⁻¹R) − sensors − ln det(S⁻¹R).
+    """
+    frames = _loaded(frames)
+    volumes = np.linalg.slogdet(frames)[1]
+
+    def divergence(models: np.ndarray) -> np.ndarray:
+        return _traces(frames, models) - volumes[:, None] + np.linalg.slogdet(models)[1]
+
+    distances = divergence(_covariances(states)) if states else np.empty((len(frames), 0))
+    while len(new := np.flatnonzero(distances.min(1, initial=np.inf) > threshold)):
+        distances = np.hstack([distances, divergence(frames[new[:1]])])
+    return np.asarray(distances.argmin(1))
+
+
+def _merge(states: list[State], limit: int) -> float:
+    """Join the closest states until ``limit`` are left, and return the largest divergence bridged."""
+    bridged = 0.0
+    while len(states) > limit:
+        covariances = _covariances(states)
+        traces = _traces(covariances, covariances)
+        distances = (traces + traces.T) / 2 + np.diag(np.full(len(states), np.inf))
+        first, second = sorted(divmod(int(distances.argmin()), len(states)))
+        bridged = max(bridged, float(distances[first, second]))
+        states[first] += states.pop(second)
+    return bridged

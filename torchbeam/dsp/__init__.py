@@ -1,0 +1,1 @@
+"""Signal processing that no method owns: taps, subbands, framing and whitening."""

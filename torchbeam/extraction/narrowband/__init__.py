@@ -1,0 +1,1 @@
+"""The streaming receiver with one weight for each sensor."""

@@ -1,0 +1,1 @@
+"""The streaming receiver with a filter for each sensor."""

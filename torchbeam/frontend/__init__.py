@@ -1,0 +1,1 @@
+"""A receiver's faults and their corrections: channels, lags, alignment and calibration."""

@@ -1,0 +1,1 @@
+"""Text tables, and the positions, gains and steering vectors that they hold."""
