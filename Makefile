@@ -25,14 +25,14 @@ lint: install
 	$(BIN)/mypy
 
 wheel: install
-	$(BIN)/python scripts/check_wheel.py
+	$(BIN)/python -m scripts.tools.check_wheel
 
 docs: install
-	$(BIN)/python scripts/build_docs.py
+	$(BIN)/python -m scripts.tools.build_docs
 
 format: install
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
 benchmark: install
-	$(BIN)/python scripts/benchmark.py
+	$(BIN)/python -m scripts.benchmarks

@@ -10,7 +10,7 @@ from pdoc import doc, render
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.ipynb"  # scripts/check_wheel.py runs it.
+TUTORIAL = ROOT / "docs" / "tutorial.ipynb"  # scripts/tools/check_wheel.py runs it.
 
 
 def examples(page):
@@ -74,7 +74,7 @@ def bare():
 
 
 def test_the_reference_names_what_is_not_described(tmp_path, monkeypatch):
-    script = runpy.run_path(str(ROOT / "scripts" / "build_docs.py"))
+    script = runpy.run_path(str(ROOT / "scripts" / "tools" / "build_docs.py"))
     (tmp_path / "careless.py").write_text(CARELESS, encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)
     module = doc.Module.from_name("careless")

@@ -15,7 +15,7 @@ import torchbeam as tb
 from tests.support import run_python, small_trials
 from torchbeam import storage
 
-FIXTURES = Path(__file__).parent / "training" / "fixtures"
+FIXTURES = Path(__file__).parent / "train" / "training" / "fixtures"
 MODEL, CHECKPOINT = FIXTURES / "model-v1.pt", FIXTURES / "checkpoint-v1.ckpt"
 
 

@@ -12,7 +12,7 @@ import torch
 from torch import nn
 
 import torchbeam as tb
-from tests.evaluation.modules import Blend, Matched
+from tests.train.evaluation.modules import Blend, Matched
 
 TINY = tb.Scene(array=tb.ULA(6), interferers=2, interferer_offset=(25, 70), interferer_db=10)
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from torch import nn
 
 import torchbeam as tb
-from tests.evaluation.modules import Blend
+from tests.train.evaluation.modules import Blend
 from torchbeam.comparison.run import preparation
 from torchbeam.kernels import dispatch
 

@@ -10,7 +10,7 @@ from torch.profiler import ProfilerActivity, profile
 import torchbeam as tb
 from scripts.benchmarks.counting import count
 from scripts.benchmarks.evaluation import count_evaluation
-from tests.evaluation.modules import Blend
+from tests.train.evaluation.modules import Blend
 from torchbeam.beamformers import catalogue
 from torchbeam.comparison.plan.points import Job
 from torchbeam.comparison.plan.sampling import Sampling

@@ -10,7 +10,7 @@ import torch
 from numpy.testing import assert_array_equal
 
 import torchbeam as tb
-from tests.recordings.test_array_files import CONTAINERS, SAVERS
+from tests.recordings.formats.test_array_files import CONTAINERS, SAVERS
 
 TABLE = tb.ULA(4).steering(torch.linspace(-90, 90, 37)).numpy().T
 

@@ -16,7 +16,7 @@ import torch
 
 import torchbeam as tb
 from tests.support import assert_same
-from tests.training.runs import command
+from tests.train.training.runs import command
 
 RELEASE = Path(__file__).parent / "0.1.0"
 NUMBERS = dict(np.load(RELEASE / "numbers.npz"))

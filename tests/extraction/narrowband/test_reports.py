@@ -1,0 +1,83 @@
+"""What the extractor says about a stream."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import torchbeam as tb
+from tests.extraction.narrowband.air import Air, Source, gate, run, sinr_db
+from torchbeam.extraction.narrowband import extractor as extractor_module
+from torchbeam.extraction.reports import POINTS, Recorder, Report
+
+N = 32768
+JAMMER = Source(-35, 20, "fm")
+
+
+def test_presence_azimuth_and_sinr_against_time():
+    path, on = np.linspace(20, 0, N), gate(N, (1000, 7000), (11000, 12000), (17000, N))
+    air, reports = Air([Source(path, on=on), JAMMER], errors=0.03), []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        _, extractor = run(air.x, air.array, on_block=reports.append)
+    track, present = extractor.track, extractor.track.presence > 0
+    assert track.start[0] == 0 and track.stop[-1] == N and (track.start[1:] == track.stop[:-1]).all()
+    np.testing.assert_allclose(track.presence, [on[r.start : r.stop].mean() for r in reports], atol=0.03)
+    true = [path[r.start : r.stop][on[r.start : r.stop]].mean() for r in reports if r.presence]
+    np.testing.assert_allclose(track.azimuth[present], true, atol=1.5)
+    np.testing.assert_allclose(track.sinr_db[present], 10 * np.log10(air.best(2000)), atol=1)
+    assert np.isnan(track.sinr_db[~present]).all() and extractor.found and not extractor.lost
+
+
+@pytest.mark.parametrize("kind", ["qpsk", "noise"])
+@pytest.mark.parametrize("method", [None, "delay-and-sum", "smi"])
+@pytest.mark.parametrize("snr_db", [0, 15])
+def test_the_estimated_sinr_is_the_true_one_for_any_modulation_and_method(snr_db, method, kind):
+    air = Air([Source(20, kind=kind), Source(-35, 15, "noise")], 4096, snr_db=snr_db)
+    y, extractor = run(air.x, air.array, method=method)
+    plain = air.x @ air.array.steering(20).numpy().conj()
+    assert extractor.quality.sinr_db == pytest.approx(sinr_db(y, air.signals[0]), abs=1.5)
+    assert extractor.quality.reference_sinr_db == pytest.approx(sinr_db(plain, air.signals[0]), abs=1.5)
+    assert extractor.quality.dispersion == pytest.approx(
+        np.mean(abs(y) ** 4) / np.mean(abs(y) ** 2) ** 2 - 1, 1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "others",
+    [[], [JAMMER], [Source(38, 20)], [Source(az, 20) for az in (-60, -35, -15, 0, 42, 65)]],
+    ids=["noise", "jammer", "near", "crowded"],
+)
+def test_a_source_that_is_not_there_is_never_found_and_the_rest_is_nulled(others):
+    air = Air([Source(20, on=False), *others], 16384)
+    with pytest.warns(UserWarning, match="never found near azimuth 20.0°"):
+        y, extractor = run(air.x, air.array)
+    assert not extractor.found and not extractor.lost and extractor.quality.presence == 0
+    assert np.isnan(extractor.quality.sinr_db) and np.mean(abs(y) ** 2) < 0.03
+
+
+def test_a_source_that_falls_silent_is_lost_at_that_time():
+    air = Air([Source(20, on=gate(N, (0, 6000))), JAMMER])
+    with pytest.warns(UserWarning, match="lost at snapshot 6,144"):
+        assert run(air.x, air.array)[1].lost
+
+
+def test_a_live_stream_is_warned_once_for_each_absence(monkeypatch):
+    monkeypatch.setattr(extractor_module, "_PATIENCE", 4)
+    air = Air([Source(20, on=gate(N, (3000, 5000))), JAMMER])
+    extractor = tb.Extractor(air.array, 20, block=512)
+    with pytest.warns(UserWarning) as said:
+        extractor.push(air.x)
+    assert [str(each.message)[:20] for each in said] == ["the source was never", "the source was lost "]
+
+
+def test_a_long_track_is_merged_and_keeps_its_sums():
+    recorder, count = Recorder(), 3 * POINTS + 5
+    for k in range(count):
+        recorder.add(Report(10 * k, 10 * k + 10, k % 2 / 2, k, 7.0 if k % 2 else np.nan, np.ones(2)))
+    track = recorder.track
+    assert (
+        POINTS / 2 < len(track) <= POINTS and track.stop[-1] == 10 * count and track.azimuth[-1] == count - 1
+    )
+    assert track.presence @ (track.stop - track.start) == 5 * (count // 2)
+    np.testing.assert_allclose(track.sinr_db[track.presence > 0], 7)
