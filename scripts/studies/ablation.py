@@ -23,7 +23,7 @@ from torchbeam.beamformers.avf.unfolding import KINDS
 from torchbeam.core.text import markdown
 from torchbeam.train.config import label, load_scene
 from torchbeam.train.training.command import train
-from torchbeam.train.training.comparison import Comparison
+from torchbeam.train.training.comparison import HeldOut
 from torchbeam.train.training.summary import mean_and_interval
 
 ITERATIONS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
@@ -83,7 +83,7 @@ def main(overrides: list[str]) -> None:
     scenes = {label(spec): load_scene(spec) for spec in report.scenes}
     analytic = tb.CCMAVF(config.model.iterations)
     compare = partial(
-        Comparison, snapshots=report.snapshots, trials=report.test_trials, split="test", device="cpu"
+        HeldOut, snapshots=report.snapshots, trials=report.test_trials, split="test", device="cpu"
     )
 
     def gain(model: nn.Module, scene: tb.Scene) -> str:

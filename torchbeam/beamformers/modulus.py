@@ -21,7 +21,7 @@ _MARGIN = 2.0  # Of the source count. With less, a real receiver's distortion wo
 _SAMPLE = 64  # Snapshots on which a fixed ν is checked.
 
 
-class ConstantModulus(Beamformer):
+class ModulusBased(Beamformer):
     """A method that may use the constant-modulus criterion. Its ``solve`` sees ν = 1, unless ``_auto``."""
 
     criterion = "ccm"

@@ -13,7 +13,7 @@ from ..core.readback import one_read, widened
 from ..kernels import dispatch
 from .batching import rescale
 from .criteria import automatic_modulus, moments
-from .modulus import ConstantModulus
+from .modulus import ModulusBased
 
 
 class Snapshot(NamedTuple):
@@ -64,7 +64,7 @@ register_pytree_node(
 )
 
 
-class Online(ConstantModulus):
+class Online(ModulusBased):
     """A recursion over snapshots. A subclass supplies ``_step`` and the matching ``_kernel``.
 
     Args:

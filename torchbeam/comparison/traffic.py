@@ -25,7 +25,7 @@ _SHORTEST = 16
 _DOUBLE = torch.complex128
 
 
-class Score(NamedTuple):
+class TrafficScore(NamedTuple):
     """In dB. Each is NaN if the source is never on, and ``off_db`` also if it is never off.
 
     Attributes:
@@ -40,7 +40,7 @@ class Score(NamedTuple):
     gain_range_db: float
 
 
-def score(y: TensorLike, truth: Transmission) -> Score:
+def score(y: TensorLike, truth: Transmission) -> TrafficScore:
     """Score an output from its samples alone, with one complex gain fitted to each stretch of the signal."""
     y, signal, on = torch.as_tensor(y).cpu(), truth.signal.to(_DOUBLE), truth.active[:, 0]
     if y.shape != signal.shape:
@@ -48,7 +48,7 @@ def score(y: TensorLike, truth: Transmission) -> Score:
     check_finite("the output", y)
     segments = _segments(on)
     if not segments:
-        return Score(math.nan, math.nan, math.nan)
+        return TrafficScore(math.nan, math.nan, math.nan)
     y = y.to(_DOUBLE)
     (gains, sinrs), (_, best) = (_fit(each, signal, segments) for each in (y, _optimum(truth)))
     lengths = torch.tensor([each.stop - each.start for each in segments], dtype=torch.float64)
@@ -56,7 +56,7 @@ def score(y: TensorLike, truth: Transmission) -> Score:
     low, high = (10 * gains.clamp(min=torch.finfo(gains.dtype).tiny).log10()).quantile(
         gains.new_tensor([0.02, 0.98])
     )
-    return Score(
+    return TrafficScore(
         float(shares @ (10 * (best / sinrs).log10())),
         float(10 * (abs2(y[~on]).mean() / (shares @ gains) / abs2(signal[on]).mean()).log10()),
         float(high - low),
@@ -151,7 +151,7 @@ def compare_traffic(
         scenes = {name: Traffic.named(name) for name in ([scenes] if isinstance(scenes, str) else scenes)}
     rows = []
     for name, scene in scenes.items():
-        scores: dict[str, list[Score]] = {label: [] for label in methods}
+        scores: dict[str, list[TrafficScore]] = {label: [] for label in methods}
         for trial in range(check_integer("trials", trials)):
             truth = scene.draw(trial, seed=seed, split=split)
             for label, method in methods.items():
@@ -171,7 +171,7 @@ def _receive(
         return torch.cat([extractor.push(truth.x), extractor.flush()])
 
 
-def _summarise(scores: list[Score]) -> dict[str, Any]:
+def _summarise(scores: list[TrafficScore]) -> dict[str, Any]:
     """Trials that lack a score are left out of it."""
     losses, offs, ranges = (
         [v for v in each if not math.isnan(v)] or [math.nan] for each in zip(*scores, strict=True)

@@ -13,7 +13,7 @@ from .paths import describe, link
 from .relax import are_few, pursue
 from .results import Direction, Directions
 from .scan import UNEVEN, Peak, Scan
-from .segmentation import State, survey
+from .segmentation import Segment, survey
 from .view import NEAR, View, matches
 
 # Phase errors of this variance, 22°, are the most that an array may have and still be said
@@ -50,7 +50,7 @@ def search(
     matrix, mean = whole.moments()
     offset = _is_offset(matrix, mean, whole.snapshots)
 
-    def scanned(state: State) -> Scan:
+    def scanned(state: Segment) -> Scan:
         matrix, mean = state.moments()
         return Scan(matrix - outer(mean, mean) if offset else matrix, state.snapshots, view)
 

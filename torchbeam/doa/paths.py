@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .results import Direction
 from .scan import Peak
-from .segmentation import State
+from .segmentation import Segment
 from .view import View, matches
 
 # Squared correlations of steering vectors: a peak continues a path that it matches by more than the first,
@@ -19,16 +19,16 @@ LINKED, REJOINED, MOVED = 0.75, 0.4, 0.6
 CONVINCING = 0.8
 
 
-class Sighting(NamedTuple):
-    state: State
+class SegmentPeak(NamedTuple):
+    state: Segment
     peak: Peak
     strongest: bool  # in its state
 
 
-Path = list[Sighting]
+Path = list[SegmentPeak]
 
 
-def link(states: list[State], peaks: list[list[Peak]]) -> list[Path]:
+def link(states: list[Segment], peaks: list[list[Peak]]) -> list[Path]:
     """Give each peak to the path that it matches best, one peak a path in each state, or start a path."""
     paths: list[Path] = []
     for state, found in zip(states, peaks, strict=True):
@@ -41,7 +41,7 @@ def link(states: list[State], peaks: list[list[Peak]]) -> list[Path]:
                 owners[row] = column
                 alike[row], alike[:, column] = 0, 0
         for index, peak in enumerate(found):
-            sighting = Sighting(state, peak, peak.power == max(each.power for each in found))
+            sighting = SegmentPeak(state, peak, peak.power == max(each.power for each in found))
             if index in owners:
                 paths[owners[index]].append(sighting)
             else:
@@ -93,7 +93,7 @@ def _rejoined(paths: list[Path]) -> list[Path]:
     return joined
 
 
-def _match(one: Sighting, other: Sighting) -> float:
+def _match(one: SegmentPeak, other: SegmentPeak) -> float:
     return float(matches(one.peak.vector[None], other.peak.vector[None]))
 
 

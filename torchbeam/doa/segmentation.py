@@ -28,7 +28,7 @@ _EXAMPLES = 8
 
 
 @dataclass
-class State:
+class Segment:
     """Frames with much the same covariance."""
 
     products: np.ndarray  # Σ x xᴴ
@@ -54,8 +54,8 @@ class State:
         """E[x xᴴ] and E[x]."""
         return torch.from_numpy(self.products / self.snapshots), torch.from_numpy(self.sums / self.snapshots)
 
-    def __add__(self, other: "State") -> "State":
-        return State(
+    def __add__(self, other: "Segment") -> "Segment":
+        return Segment(
             self.products + other.products,
             self.sums + other.sums,
             self.cells + other.cells,
@@ -64,7 +64,7 @@ class State:
         )
 
 
-def survey(read: Callable[[int, int], Tensor], snapshots: int, sensors: int, level: float) -> list[State]:
+def survey(read: Callable[[int, int], Tensor], snapshots: int, sensors: int, level: float) -> list[Segment]:
     """The states of everything that ``read(start, stop)`` gives, over ``level``, in order of time.
 
     Frames in which every channel is constant belong to no state.
@@ -76,7 +76,7 @@ def survey(read: Callable[[int, int], Tensor], snapshots: int, sensors: int, lev
     step = max(1, _BATCH_VALUES // (length * sensors)) * length
     ranges = [(start, min(start + step, last), length) for start in range(0, last, step)]
     parts = min(CELLS, last // length + 1)
-    states: list[State] = []
+    states: list[Segment] = []
     for start, stop, size in [*ranges, (last, snapshots, snapshots - last)]:
         x = read(start, stop).resolve_conj().numpy().reshape(-1, size, sensors)
         pieces = np.array_split(x, min(len(x), -(-x.size // _CACHE_VALUES)))
@@ -93,7 +93,7 @@ def survey(read: Callable[[int, int], Tensor], snapshots: int, sensors: int, lev
             starts = start + size * frames
             cells = np.bincount(starts * parts // (last + length), minlength=parts) * size
             examples = [(first, first + size) for first in starts[:_EXAMPLES].tolist()]
-            part = State(
+            part = Segment(
                 products[frames].sum(0), sums[frames].sum(0), cells, examples, int(starts[-1]) + size
             )
             if label < len(states):
@@ -119,7 +119,7 @@ def _loaded(covariances: np.ndarray) -> np.ndarray:
     return covariances + _RANGE * power[:, None, None] * np.eye(covariances.shape[1])
 
 
-def _covariances(states: list[State]) -> np.ndarray:
+def _covariances(states: list[Segment]) -> np.ndarray:
     return _loaded(np.stack([state.products / state.snapshots for state in states]))
 
 
@@ -129,7 +129,7 @@ def _traces(frames: np.ndarray, models: np.ndarray) -> np.ndarray:
     return (frames.reshape(len(frames), -1) @ inverses.conj().T).real - frames.shape[1]
 
 
-def _classify(frames: np.ndarray, states: list[State], threshold: float) -> np.ndarray:
+def _classify(frames: np.ndarray, states: list[Segment], threshold: float) -> np.ndarray:
     """The nearest state to each frame's covariance, counting on after the last for those that are new.
 
     The distance is Kullback and Leibler's divergence of two Gaussians, tr(S⁻¹R) − sensors − ln det(S⁻¹R).
@@ -146,7 +146,7 @@ def _classify(frames: np.ndarray, states: list[State], threshold: float) -> np.n
     return np.asarray(distances.argmin(1))
 
 
-def _merge(states: list[State], limit: int) -> float:
+def _merge(states: list[Segment], limit: int) -> float:
     """Join the closest states until ``limit`` are left, and return the largest divergence bridged."""
     bridged = 0.0
     while len(states) > limit:

@@ -15,7 +15,7 @@ from torchbeam.storage import load
 
 
 @dataclass(frozen=True)
-class Choice:
+class MethodFlags:
     """The flags that choose the beamformer."""
 
     method: str | None

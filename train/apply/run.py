@@ -14,7 +14,7 @@ from .destinations import Destinations
 from .example import write_example
 from .geometry import Geometry
 from .inputs import Reading, read_calibration
-from .methods import Choice
+from .methods import MethodFlags
 from .options import pick
 from .outlet import open_outlet
 
@@ -22,7 +22,7 @@ from .outlet import open_outlet
 def run(options: Namespace, stdout: TextIO) -> None:
     """Hand each step its own flags. ``stdout`` takes the signal if ``--output -`` asks for it."""
     reading, geometry, beams = pick(Reading, options), pick(Geometry, options), pick(Beams, options)
-    choice, destinations, path = pick(Choice, options), pick(Destinations, options), options.files[0]
+    choice, destinations, path = pick(MethodFlags, options), pick(Destinations, options), options.files[0]
     if options.example:
         write_example(options.files)
 

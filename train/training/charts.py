@@ -13,7 +13,7 @@ import torchbeam as tb
 from torchbeam.doa.view import View
 from torchbeam.plots.style import FIGURE, line_styles
 
-from .comparison import ANALYTIC, DELAY_AND_SUM, OPTIMUM, TRAINED, Comparison, Scores
+from .comparison import ANALYTIC, DELAY_AND_SUM, OPTIMUM, TRAINED, HeldOut, Scores
 
 _LINES: dict[str, dict[str, Any]] = line_styles([DELAY_AND_SUM, OPTIMUM]) | {
     TRAINED: {"color": "#D55E00", "linewidth": 2.4, "zorder": 3},
@@ -29,7 +29,7 @@ _MARGIN = 12  # Degrees of a beam pattern that are shown beyond the outermost so
 _FLOOR = -55
 
 
-def charts(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
+def charts(comparison: HeldOut) -> Iterator[tuple[str, Figure]]:
     """Each chart's name and figure."""
     at = f"at {comparison.snapshots} snapshots"
     with mpl.rc_context(_CARD):
@@ -66,7 +66,7 @@ def _curves(scores: Scores, positions: Sequence[float], label: str) -> tuple[Fig
     return figure, axes
 
 
-def _patterns(comparison: Comparison) -> Figure:
+def _patterns(comparison: HeldOut) -> Figure:
     """One trial. Overlaid sidelobes cannot be told apart, so each method has a strip of its own."""
     figure = Figure(layout="constrained")
     array, elevation = comparison.scene.array, float(torch.tensor(comparison.scene.elevation).float().mean())

@@ -24,7 +24,7 @@ from .sources import Batch
 _TIE = 0.1  # Candidates whose costs are this close are about equally good answers.
 
 
-class Case(NamedTuple):
+class ReducedBatch(NamedTuple):
     """A batch, reduced to what the networks see and what scores their answer."""
 
     evidence: Evidence
@@ -55,7 +55,7 @@ class Choice(Gap):
         super().__init__(tail, harm)
         self.hint = check_number("hint", hint, minimum=0)
         self.replay = check_integer("replay", replay, minimum=0)
-        self.cases: deque[Case] = deque(maxlen=check_integer("memory", memory))
+        self.cases: deque[ReducedBatch] = deque(maxlen=check_integer("memory", memory))
 
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
         batch = labelled(batch, "the choice loss")
@@ -67,7 +67,7 @@ class Choice(Gap):
             cases += [self.cases[index] for index in torch.randint(len(self.cases), (self.replay,)).tolist()]
         return torch.stack([self.judge(model, case) for case in cases]).mean()
 
-    def examine(self, model: HybridCCMAVF, batch: tb.Trials) -> Case:
+    def examine(self, model: HybridCCMAVF, batch: tb.Trials) -> ReducedBatch:
         """Do the work on the snapshots, with the batch's array if it has one and otherwise the model's."""
         basis = Eigenbasis(rescale(batch.x, level(batch.x)), batch.a)
         array = getattr(batch, "array", None) or model.array
@@ -76,9 +76,9 @@ class Choice(Gap):
         bounds = Bounds.of(batch)
         empty = batch.x.new_zeros(()).expand_as(batch.x)  # Only the snapshots' shape is still needed.
         truth = replace(batch, x=empty, signal=empty[..., 0])
-        return Case(evidence, survey, truth, bounds, self._cost(w.detach(), truth, bounds))
+        return ReducedBatch(evidence, survey, truth, bounds, self._cost(w.detach(), truth, bounds))
 
-    def judge(self, model: HybridCCMAVF, case: Case) -> Tensor:
+    def judge(self, model: HybridCCMAVF, case: ReducedBatch) -> Tensor:
         """The loss on one batch."""
         evidence, survey, truth, bounds, costs = case
         w, blind, choice, trust = model._decide(evidence, survey, truth.a)

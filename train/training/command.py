@@ -28,7 +28,7 @@ from .overview import conclude_sweep
 from .running import is_tapped
 from .settings import Settings
 from .sources import Recorded
-from .summary import Outcome, assess
+from .summary import Summary, assess
 
 _OPTIONAL = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False}
 _NOT_HPARAMS = ("output", "resume", "report.", "validation.")
@@ -36,7 +36,7 @@ _NOT_HPARAMS = ("output", "resume", "report.", "validation.")
 
 def main() -> None:
     """Train with ``conf/train.yaml`` and the overrides in ``sys.argv``."""
-    finished: list[tuple[SweepJob, Outcome]] = []
+    finished: list[tuple[SweepJob, Summary]] = []
 
     def task(config: DictConfig) -> float | None:
         """The lowest validation loss, for Hydra's sweepers to minimise."""
@@ -57,7 +57,7 @@ def main() -> None:
     run("train", task, lambda jobs: conclude_sweep(finished))
 
 
-def train(config: DictConfig, folder: Path, job: SweepJob | None = None) -> Outcome | None:
+def train(config: DictConfig, folder: Path, job: SweepJob | None = None) -> Summary | None:
     """Train, keep the run in ``folder``, and test its best model.
 
     Args:

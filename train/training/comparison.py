@@ -44,7 +44,7 @@ def failures(sinr: Tensor) -> str:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class HeldOut:
     """Trials of one scene, on which ``methods`` and the optimum are scored."""
 
     methods: dict[str, nn.Module]

@@ -10,11 +10,11 @@ from torch import nn
 from ..terminal import say
 from .board import VALIDATION_TAG, Board
 from .charts import charts
-from .comparison import ANALYTIC, DELAY_AND_SUM, TRAINED, Comparison, failures, references
+from .comparison import ANALYTIC, DELAY_AND_SUM, TRAINED, HeldOut, failures, references
 from .data import Batches
 from .losses import ConstantModulus
 from .module import VALIDATION_LOSS, Training
-from .settings import Report
+from .settings import ReportSettings
 
 _LOG_EVERY = 10  # Steps over which the training loss is averaged.
 
@@ -31,7 +31,12 @@ class Monitor(Callback):
     """
 
     def __init__(
-        self, folder: Path, report: Report, data: Batches, hparams: dict[str, Any], swept: list[str] | None
+        self,
+        folder: Path,
+        report: ReportSettings,
+        data: Batches,
+        hparams: dict[str, Any],
+        swept: list[str] | None,
     ) -> None:
         self.folder, self.report, self.data = folder, report, data
         self.hparams, self.swept = hparams, swept
@@ -94,7 +99,7 @@ class Monitor(Callback):
         draw = step == trainer.max_steps or (every is not None and step // every > self.charted // every)
         self.charted = step
         for name, scene in report.named_scenes.items():
-            comparison = Comparison(methods, scene, report.snapshots, report.trials, "validation", device)
+            comparison = HeldOut(methods, scene, report.snapshots, report.trials, "validation", device)
             scores = comparison.sinr()
             self.board.scores(name, scores, step)
             sinr, gain = scores[TRAINED], scores[TRAINED] - scores[ANALYTIC]

@@ -7,10 +7,10 @@ from torchbeam.core.text import markdown
 from ..sweeps import SweepJob
 from ..terminal import say, shell_command, short
 from .comparison import ANALYTIC, TRAINED
-from .summary import Outcome, cells, mean
+from .summary import Summary, cells, mean
 
 
-def conclude_sweep(outcomes: list[tuple[SweepJob, Outcome]]) -> None:
+def conclude_sweep(outcomes: list[tuple[SweepJob, Summary]]) -> None:
     """Print a row for each job, and keep the table as ``overview.md``."""
     if not outcomes:
         return
@@ -29,7 +29,7 @@ def conclude_sweep(outcomes: list[tuple[SweepJob, Outcome]]) -> None:
     say(f"Charts: {shell_command('tensorboard', '--logdir', root / 'tensorboard')}")
 
 
-def _results(outcome: Outcome) -> dict[str, str]:
+def _results(outcome: Summary) -> dict[str, str]:
     record = outcome.record
     results = {"best step": str(record.best_step or "0: no gain"), "validation": f"{record.best:.2f}"}
     for scene, sinr in outcome.sinr.items():

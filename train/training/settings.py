@@ -22,7 +22,7 @@ class Validation:
 
 
 @dataclass
-class Report:
+class ReportSettings:
     """The scenes on which the model is compared with its references."""
 
     scenes: list[Spec]
@@ -56,14 +56,14 @@ class Settings:
     seed: int
     init: str | None
     validation: Validation
-    report: Report
+    report: ReportSettings
     output: str
     resume: bool
 
     @classmethod
     def parse(cls, options: dict[str, Any]) -> "Settings":
         """From a resolved config, which may have no keys but these."""
-        groups: dict[str, type] = {"validation": Validation, "report": Report}
+        groups: dict[str, type] = {"validation": Validation, "report": ReportSettings}
         nested = {name: _fill(group, options[name], name) for name, group in groups.items()}
         return _fill(cls, options | nested, "the config")
 

@@ -9,16 +9,16 @@ from torchbeam.comparison.report.results import interval
 from torchbeam.comparison.report.tables import Cell, Rows, text_table
 
 from .checkpoints import Record
-from .comparison import ANALYTIC, TRAINED, Comparison, Scores, failures, references
+from .comparison import ANALYTIC, TRAINED, HeldOut, Scores, failures, references
 from .data import Batches
 from .losses import ConstantModulus, Loss
-from .settings import Report
+from .settings import ReportSettings
 
 _NOTICEABLE = 0.01  # The least fall of the validation loss that shows in what is printed.
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Summary:
     """What a run reached.
 
     Attributes:
@@ -29,7 +29,7 @@ class Outcome:
     """
 
     record: Record
-    report: Report
+    report: ReportSettings
     sinr: dict[str, Scores]
     dispersion: Scores
 
@@ -63,17 +63,17 @@ class Outcome:
 
 @torch.no_grad()
 def assess(
-    model: nn.Module, record: Record, loss: Loss, data: Batches, report: Report, device: torch.device
-) -> Outcome:
+    model: nn.Module, record: Record, loss: Loss, data: Batches, report: ReportSettings, device: torch.device
+) -> Summary:
     """Test ``model`` beside its references."""
     methods = {TRAINED: model} | references(model, data.draw("test", 0, device))
     sinr = {
-        name: Comparison(methods, scene, report.snapshots, report.test_trials, "test", device).sinr()
+        name: HeldOut(methods, scene, report.snapshots, report.test_trials, "test", device).sinr()
         for name, scene in report.named_scenes.items()
     }
     blind = methods if isinstance(loss, ConstantModulus) else {}
     dispersion = {name: data.losses(loss, method, "test", device).cpu() for name, method in blind.items()}
-    return Outcome(record, report, sinr, dispersion)
+    return Summary(record, report, sinr, dispersion)
 
 
 def mean_and_interval(values: Tensor) -> str:

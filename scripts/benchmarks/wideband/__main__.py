@@ -20,14 +20,15 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
     os.environ[variable] = "1"
 
 import numpy as np  # noqa: E402
-from benchmark_apply import elsewhere, measure  # noqa: E402
+
+from scripts.benchmarks.apply import elsewhere, measure  # noqa: E402
 
 SCENES = ("narrowband", "wide-band", "skewed", "echoes")
 Row = list[str]
 
 
 def accuracy(trials: int, snapshots: int) -> Iterator[Row]:
-    from wideband.cases import simulated
+    from scripts.benchmarks.wideband.cases import simulated
 
     signals = {"qpsk": "QPSK", "gaussian": "Gaussian", "ofdm": "OFDM"}
     yield ["scene", "signal", "supervised (dB)", "ours (dB)", "median loss", "worst loss"]
@@ -40,7 +41,7 @@ def accuracy(trials: int, snapshots: int) -> Iterator[Row]:
 
 
 def rivals(trials: int, snapshots: int) -> Iterator[Row]:
-    from wideband import cases, pyroom
+    from scripts.benchmarks.wideband import cases, pyroom
 
     methods: dict[str, Callable[..., tuple[Callable, Callable]]] = {
         "`extract`": lambda case: (case.extract, lambda y: y),
@@ -72,7 +73,7 @@ def timed(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
 
 
 def period(snapshots: int) -> tuple[np.ndarray, float]:
-    from wideband.cases import simulated
+    from scripts.benchmarks.wideband.cases import simulated
 
     case = simulated("wide-band", "qpsk", 0, 8 * snapshots)
     return case.x, case.azimuth

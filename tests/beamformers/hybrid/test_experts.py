@@ -9,7 +9,7 @@ import torchbeam as tb
 from tests.support import assert_same, noise
 from torchbeam.beamformers.hybrid.carrier import find_carriers, phasor, times
 from torchbeam.beamformers.hybrid.evidence import CANDIDATES, Spectrum, gather
-from torchbeam.beamformers.hybrid.experts import Course, Kind, follow, moments
+from torchbeam.beamformers.hybrid.experts import Expert, Kind, follow, moments
 from torchbeam.beamformers.neural.eigenbasis import Eigenbasis, unit
 
 
@@ -43,7 +43,7 @@ def test_decisions_end_at_least_squares_on_the_true_symbols(modulation, levels):
     best = unit(basis.correlate(tb.apply_weights(w, trials.x).conj()))
     start = unit(best + 0.1 * unit(noise(8, 9, dtype=best.dtype) * basis.occupied))[None]
     carrier = find_carriers(basis.output(start))[levels > 2]
-    end = follow(basis, [Course(Kind.SYMBOLS, start, basis.occupied, 8, levels, carrier)]).v[0]
+    end = follow(basis, [Expert(Kind.SYMBOLS, start, basis.occupied, 8, levels, carrier)]).v[0]
     assert (1 - (end.conj() * best).sum(-1).abs().square()).max() < 2e-5  # From 1e-2.
 
 
@@ -53,7 +53,7 @@ def test_the_likeliest_of_several_starts_is_kept():
     best = unit(basis.correlate(trials.signal.conj()))
     starts = unit(noise(3, 8, 9, dtype=best.dtype) * basis.occupied)
     starts[torch.arange(8) % 3, torch.arange(8)] = best
-    course = Course(Kind.SYMBOLS, starts, basis.occupied, 2, 4, find_carriers(basis.output(starts))[1])
+    course = Expert(Kind.SYMBOLS, starts, basis.occupied, 2, 4, find_carriers(basis.output(starts))[1])
     assert (follow(basis, [course]).v[0].conj() * best).sum(-1).abs().min() > 0.999
 
 

@@ -9,7 +9,7 @@ import torch
 import torchbeam as tb
 from tests.support import assert_same, noise, small_trials
 from torchbeam.beamformers.neural.eigenbasis import Eigenbasis, unit
-from torchbeam.beamformers.neural.nonlinearity import GATES, Output
+from torchbeam.beamformers.neural.nonlinearity import GATES, UnitOutput
 
 sizes = pytest.mark.parametrize(("snapshots", "sensors"), [(60, 6), (5, 12)])
 
@@ -82,7 +82,7 @@ def test_target_is_the_formula_in_complex_arithmetic():
         + abs(line) ** 2 * (linear + hard / np.sqrt(softness + (on_line * z.conj()).real)) * on_line
         - 0.25j * square * (second**2 * corners.conj()).imag * z / np.sqrt(power + 1e-3)
     )
-    assert_same(Output(y).target(gates).conj(), expected)
+    assert_same(UnitOutput(y).target(gates).conj(), expected)
 
 
 @pytest.mark.parametrize("option", ["layers", "width"])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import torchbeam as tb
 from tests.extraction.narrowband.air import Air, Source, line, run, sinr_db
 from torchbeam.dsp.framing import Fader, Framer, count_blocks
-from torchbeam.extraction.narrowband.method import Method
+from torchbeam.extraction.narrowband.method import BlockMethod
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source was")
 
@@ -61,8 +61,10 @@ def test_memory_does_not_grow_with_the_stream():
 
 def test_a_steady_scene_runs_the_model_once_and_seldom_adapts(monkeypatch):
     air, calls, reports = Air([Source(20), Source(-35, 20, "fm")], 2**17, line(5), errors=0.05), [], []
-    call = Method.__call__
-    monkeypatch.setattr(Method, "__call__", lambda *args, **kwargs: calls.append(1) or call(*args, **kwargs))
+    call = BlockMethod.__call__
+    monkeypatch.setattr(
+        BlockMethod, "__call__", lambda *args, **kwargs: calls.append(1) or call(*args, **kwargs)
+    )
     run(air.x, air.array, on_block=reports.append)
     assert len(calls) == 1 and len({each.weights.tobytes() for each in reports}) < len(reports) / 10
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import torchbeam as tb
 from tests.support import needs_cuda
 from torchbeam.comparison.run.pieces import split
-from torchbeam.comparison.run.state import State
+from torchbeam.comparison.run.state import RunState
 
 
 def contents(folder):
@@ -27,7 +27,7 @@ def assert_same_scores(folder, other):
 
 
 def test_the_printed_command_finishes_an_interrupted_run(evaluate, torchbeam, monkeypatch, capsys):
-    save = State.save
+    save = RunState.save
 
     def interrupt_the_third(state, piece):
         if piece.batch.start == 8:
@@ -35,7 +35,7 @@ def test_the_printed_command_finishes_an_interrupted_run(evaluate, torchbeam, mo
         save(state, piece)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit, match="130"):
-        patch.setattr(State, "save", interrupt_the_third)
+        patch.setattr(RunState, "save", interrupt_the_third)
         evaluate("batch_size=4", output="'my run'")
     kept = contents(Path("my run/state"))
     torchbeam(*shlex.split(capsys.readouterr().out.splitlines()[-1])[1:])

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from torchbeam.comparison.run.state import State
+from torchbeam.comparison.run.state import RunState
 
 
 def test_runs_are_named_by_what_differs_and_one_table_ends_the_sweep(evaluate, capsys):
@@ -26,7 +26,7 @@ def test_the_printed_command_finishes_an_interrupted_sweep(evaluate, torchbeam, 
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit, match="130"):
-        patch.setattr(State, "save", interrupt)
+        patch.setattr(RunState, "save", interrupt)
         evaluate("seed=0,1", "--multirun")
     torchbeam(*shlex.split(capsys.readouterr().out.splitlines()[-1])[1:])
     assert "All 2 jobs" in capsys.readouterr().out

@@ -14,7 +14,7 @@ from torchbeam.comparison.plan.points import REFERENCES
 from torchbeam.plots.cards import cards
 from torchbeam.train.sweeps import SweepJob
 from torchbeam.train.training.charts import charts
-from torchbeam.train.training.comparison import Comparison
+from torchbeam.train.training.comparison import HeldOut
 
 SINR, GAIN = "1 Training/SINR (dB), paper", "1 Training/dB over analytic, paper"
 ALL = "5 With delay-and-sum/SINR (dB), paper"
@@ -129,7 +129,7 @@ def test_the_figures_plot_what_their_axes_say():
     }
     model = tb.pretrained("unfolded-ccm-avf")
     methods = {"trained": model, "analytic": tb.CCMAVF(), "delay-and-sum": tb.DelayAndSum()}
-    comparison = Comparison(methods, tb.Scene(**fields), 30, 5, "validation", "cpu")
+    comparison = HeldOut(methods, tb.Scene(**fields), 30, 5, "validation", "cpu")
     lines = {}
     figures = dict(charts(comparison))
     for name, figure in figures.items():

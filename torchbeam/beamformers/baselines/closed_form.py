@@ -8,10 +8,10 @@ from ...core.checks import check_integer, check_number
 from ...core.linalg import constrained_solve
 from ...core.readback import widened
 from ..criteria import solve_ccm
-from ..modulus import ConstantModulus
+from ..modulus import ModulusBased
 
 
-class ClosedFormCCM(ConstantModulus):
+class ClosedFormCCM(ModulusBased):
     """Equation (4) of the paper, w = R̃⁻¹(p̃ − λa) with λ = (aᴴR̃⁻¹p̃ − 1) / (aᴴR̃⁻¹a), iterated from w0.
 
     Args:

@@ -9,10 +9,10 @@ from ...core.checks import check_integer, check_number
 from ...core.linalg import add_diagonal, constrained_solve, matvec, mean_power, normalise
 from ...dsp.covariance import covariance
 from ..criteria import solve_ccm
-from ..modulus import ConstantModulus
+from ..modulus import ModulusBased
 
 
-class MSWF(ConstantModulus):
+class MSWF(ModulusBased):
     """The constrained problem solved within the Krylov subspace of a, Ra, ..., Rᴰ⁻¹a (R̃ under CCM).
 
     Args:

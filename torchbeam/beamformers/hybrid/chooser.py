@@ -15,7 +15,7 @@ _STEP = 8  # How many features the last step adds for each direction.
 _REACH = 10.0  # The square of that step's greatest length, over the variance of the weights.
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """What the network makes of the candidates. It adds a last one of its own, ``loaded``."""
 
     v: Tensor  # The weights, of unit norm, (..., directions).
@@ -46,7 +46,7 @@ class Chooser(nn.Module):
         self.observe = Linear(_STEP, width, bias=False)
         self.decide = perceptron(width, width, 2, quiet=True)
 
-    def forward(self, evidence: Evidence) -> Choice:
+    def forward(self, evidence: Evidence) -> Selection:
         known, remembered = evidence.directions.tensor_split([sizes.DIRECTION], -1)
         local = self.describe(torch.cat([known, squash(remembered)], -1))
         known, remembered = evidence.block.tensor_split([sizes.BLOCK], -1)
@@ -68,7 +68,7 @@ class Chooser(nn.Module):
         variance = (abs2(v) * evidence.noise).sum(-1, keepdim=True).clamp(max=1) / evidence.size + FLOOR**2
         v = v + step.tanh() * g * (1 + abs2(g) / (_REACH * variance)).rsqrt()
         v = v * abs2(v) / (abs2(v) + _REACH * variance * torch.sigmoid(3 * shrinkage - 4) + FLOOR**2)
-        return Choice(unit(v), loaded, scores, state)
+        return Selection(unit(v), loaded, scores, state)
 
 
 def _of_step(evidence: Evidence, v: Tensor, g: Tensor) -> Tensor:

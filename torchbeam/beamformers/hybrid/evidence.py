@@ -12,9 +12,9 @@ from ..neural import features
 from ..neural.eigenbasis import FLOOR, Eigenbasis, unit
 from ..neural.features import log_share
 from ..neural.network import Iterate
-from ..neural.nonlinearity import Output
+from ..neural.nonlinearity import UnitOutput
 from .carrier import find_carriers, hedged
-from .experts import Course, Kind, Track, follow, moments
+from .experts import Expert, ExpertOutput, Kind, follow, moments
 
 CANDIDATES = ("neural", "start", "delay-and-sum", "kurtosis", "psk", "16qam", "64qam", "rings", "envelope")
 # How many features describe an output, a candidate, a direction, and the block as a whole.
@@ -86,7 +86,7 @@ def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) 
         log_share(pending),
     ]
     directions = _of_directions(basis, spectrum)
-    neural = features.of_output(basis, Output(basis.output(last.v)), last.v, start)
+    neural = features.of_output(basis, UnitOutput(basis.output(last.v)), last.v, start)
     block = [_of_block(basis, spectrum), neural, last.overall]
     # Where a lies, the sources but the strongest, and the noise.
     weaker = spectrum.signal * (basis.powers.detach() < 1)
@@ -113,7 +113,7 @@ def _frame(basis: Eigenbasis) -> Tensor:
     return torch.cat([inside, outside], -2) * basis.powers.rsqrt()[..., None]
 
 
-def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> Track:
+def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> ExpertOutput:
     """One for each of ``CANDIDATES``, along a new first dimension."""
     free, for_bursts = (
         basis.occupied if basis.snapshots >= ample * basis.sensors else signal
@@ -123,7 +123,7 @@ def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor
     light = _capon(basis, signal, _LIGHT_LOADING)
     blind = follow(
         basis,
-        [Course(Kind.KURTOSIS, light, free, 4), Course(Kind.ENVELOPE, light, for_bursts, 3, sources=signal)],
+        [Expert(Kind.KURTOSIS, light, free, 4), Expert(Kind.ENVELOPE, light, for_bursts, 3, sources=signal)],
     )
     second, dispersion = blind.v[0], blind.misfits[0, ..., 1:]
     other = (distance(second, neural) > _OTHER_SOURCE) & (dispersion < _SUB_GAUSSIAN)
@@ -139,15 +139,15 @@ def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor
         qam = hedged(qam, y)
         starts = torch.cat([starts] * (len(qam.phase) // len(starts)))
     courses = [
-        Course(Kind.SYMBOLS, v, free, 2, levels=2, carrier=psk),
-        Course(Kind.SYMBOLS, starts, free, 8 if short else 5, levels=4, carrier=qam),
-        Course(Kind.SYMBOLS, starts, free, 8 if short else 4, levels=8, carrier=qam),
-        Course(Kind.RINGS, v, free, 3),
+        Expert(Kind.SYMBOLS, v, free, 2, levels=2, carrier=psk),
+        Expert(Kind.SYMBOLS, starts, free, 8 if short else 5, levels=4, carrier=qam),
+        Expert(Kind.SYMBOLS, starts, free, 8 if short else 4, levels=8, carrier=qam),
+        Expert(Kind.RINGS, v, free, 3),
     ]
     given = torch.stack([neural, start, unit(basis.capon * basis.powers)])
-    still = Track(given, torch.zeros_like(given), torch.ones_like(given.real[..., :2]))
+    still = ExpertOutput(given, torch.zeros_like(given), torch.ones_like(given.real[..., :2]))
     parts = zip(still, blind, follow(basis, courses), strict=True)
-    return Track(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
+    return ExpertOutput(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
 
 
 def _capon(basis: Eigenbasis, signal: Tensor, loading: float) -> Tensor:

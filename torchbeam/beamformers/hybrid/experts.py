@@ -39,7 +39,7 @@ class Kind(IntEnum):
     KURTOSIS, SYMBOLS, RINGS, ENVELOPE, NOTHING = range(5)
 
 
-class Course(NamedTuple):
+class Expert(NamedTuple):
     """A track to follow."""
 
     kind: Kind
@@ -56,7 +56,7 @@ class Course(NamedTuple):
         return math.sqrt((self.levels**2 - 1) / 6) if self.levels else 1.0
 
 
-class Track(NamedTuple):
+class ExpertOutput(NamedTuple):
     """Where a course ends."""
 
     v: Tensor  # The weights, of unit norm, (..., directions).
@@ -64,7 +64,7 @@ class Track(NamedTuple):
     misfits: Tensor  # How far the output was from the assumed signal at first and at last, (..., 2).
 
 
-def follow(basis: Eigenbasis, courses: Sequence[Course]) -> Track:
+def follow(basis: Eigenbasis, courses: Sequence[Expert]) -> ExpertOutput:
     """Where each of ``courses`` ends from its best start, along a new first dimension."""
     starts = [_begin(course) for course in courses]
     if dispatch.wanted(basis._x, starts[0][0], *starts, stepwise=True):
@@ -76,42 +76,44 @@ def follow(basis: Eigenbasis, courses: Sequence[Course]) -> Track:
     # Each takes the phase of its start again, so that tracks can be averaged.
     phase = inner(v, unit(torch.cat([course.starts[:1] for course in courses])))
     phase = phase * (abs2(phase) + _TINY**2).rsqrt()
-    return Track(unit(v) * phase, g * phase, misfits)
+    return ExpertOutput(unit(v) * phase, g * phase, misfits)
 
 
 def moments(basis: Eigenbasis, v: Tensor) -> Tensor:
     """E|y| and E|y|⁴ of the outputs of ``v``: (count, ..., directions) -> (count, ..., 2)."""
     if dispatch.wanted(basis._x, v[0], v, stepwise=True):
-        return _fused(basis, [Course(Kind.NOTHING, v, basis.occupied, 1)], [v])[0].misfits
+        return _fused(basis, [Expert(Kind.NOTHING, v, basis.occupied, 1)], [v])[0].misfits
     power = abs2(basis.output(v))
     return torch.stack([(power + _TINY).sqrt().mean(-1), power.square().mean(-1)], -1)
 
 
-def _begin(course: Course) -> Tensor:
+def _begin(course: Expert) -> Tensor:
     if course.carrier is not None:
         return course.starts * (phasor(course.carrier.phase) * course.size)
     return course.starts if course.kind == Kind.RINGS else unit(course.starts * course.free)
 
 
-def _best(course: Course, ends: Track) -> Track:
+def _best(course: Expert, ends: ExpertOutput) -> ExpertOutput:
     """The likeliest. Decisions can also lower their misfit by shrinking the output, which must not count."""
     if course.kind != Kind.SYMBOLS:
         return ends
-    ends = Track(ends.v, ends.g / course.size, ends.misfits * course.size**2 / (energy(ends.v) + _TINY))
+    ends = ExpertOutput(
+        ends.v, ends.g / course.size, ends.misfits * course.size**2 / (energy(ends.v) + _TINY)
+    )
     if len(ends.v) == 1:
         return ends
     index = ends.misfits[..., 1:].argmin(0, keepdim=True)
-    return Track(*(each.gather(0, index.expand_as(each[:1])) for each in ends))
+    return ExpertOutput(*(each.gather(0, index.expand_as(each[:1])) for each in ends))
 
 
-def _iterate(basis: Eigenbasis, course: Course, v: Tensor) -> Track:
+def _iterate(basis: Eigenbasis, course: Expert, v: Tensor) -> ExpertOutput:
     """Each kind of track yields its first iteration and its last."""
     kinds = {Kind.KURTOSIS: _kurtosis, Kind.SYMBOLS: _symbols, Kind.RINGS: _rings, Kind.ENVELOPE: _envelope}
     first, last = list(kinds[course.kind](basis, course, v))
-    return Track(last.v, last.g, torch.stack([first.misfits, last.misfits], -1))
+    return ExpertOutput(last.v, last.g, torch.stack([first.misfits, last.misfits], -1))
 
 
-def _kurtosis(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
+def _kurtosis(basis: Eigenbasis, course: Expert, v: Tensor) -> Iterator[ExpertOutput]:
     """FastICA's steps towards an extreme of E|y|⁴, which need no alphabet and converge from afar."""
     for k in range(course.iterations):
         y = basis.output(v)
@@ -119,10 +121,10 @@ def _kurtosis(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
         g = v - basis.correlate((conjugate * power).addcmul(_mean(y * y).conj(), y, value=-1))
         v, g = unit((v + g) * course.free), g - inner(v, g) * v
         if k in (0, course.iterations - 1):
-            yield Track(v, g, (power - 1).square().mean(-1))
+            yield ExpertOutput(v, g, (power - 1).square().mean(-1))
 
 
-def _symbols(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
+def _symbols(basis: Eigenbasis, course: Expert, v: Tensor) -> Iterator[ExpertOutput]:
     """Soft decisions φ on a square constellation, with Newton's step 1 / (1 − E φ′). BPSK fits in QPSK."""
     assert course.carrier is not None
     frequency, edge = course.carrier.frequency, course.levels / 2 - 1
@@ -142,10 +144,10 @@ def _symbols(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
         frequency = frequency - step * ((excess * y) @ ramp).imag[..., None]
         v = (v + g) * course.free
         if k in (0, course.iterations - 1):
-            yield Track(v, g, 2 * (beyond.abs() - 0.5).square().mean(-1))
+            yield ExpertOutput(v, g, 2 * (beyond.abs() - 0.5).square().mean(-1))
 
 
-def _rings(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
+def _rings(basis: Eigenbasis, course: Expert, v: Tensor) -> Iterator[ExpertOutput]:
     """Soft decisions on the three moduli of 16-QAM, which need no carrier."""
     inside, middle, outside = _RINGS
     for k in range(course.iterations):
@@ -159,10 +161,10 @@ def _rings(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
         g = _LONGEST_STEP * basis.correlate(y.conj() * (error / modulus))
         v = (v + g) * course.free
         if k in (0, course.iterations - 1):
-            yield Track(v, g, 8 * error.square().mean(-1))
+            yield ExpertOutput(v, g, 8 * error.square().mean(-1))
 
 
-def _envelope(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
+def _envelope(basis: Eigenbasis, course: Expert, v: Tensor) -> Iterator[ExpertOutput]:
     """Make the output's quiet stretches quieter, by descending E log σ², for its smoothed power σ².
 
     The curvature is C = E[z zᴴ / σ²], which interferers in bursts make as ill-conditioned as their INR. So
@@ -187,7 +189,7 @@ def _envelope(basis: Eigenbasis, course: Course, v: Tensor) -> Iterator[Track]:
         g = -torch.cat([rest[..., : -1 - count], solved, rest[..., -1:]], -1)
         v = unit((v + g) * course.free)
         if k in (0, course.iterations - 1):
-            yield Track(v, g, envelope.log().mean(-1).exp())
+            yield ExpertOutput(v, g, envelope.log().mean(-1).exp())
 
 
 def _mean(series: Tensor) -> Tensor:
@@ -201,7 +203,7 @@ def _smooth(power: Tensor) -> Tensor:
     return power.roll(-_SMOOTHING // 2, -1) / _SMOOTHING
 
 
-def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: list[Tensor]) -> list[Track]:
+def _fused(basis: Eigenbasis, courses: Sequence[Expert], starts: list[Tensor]) -> list[ExpertOutput]:
     counts = [len(each) for each in starts]
     plans = np.repeat([(course.kind, course.iterations, course.levels) for course in courses], counts, 0)
     free = torch.stack([course.free for course in courses], -2)[..., np.repeat(range(len(counts)), counts), :]
@@ -216,4 +218,6 @@ def _fused(basis: Eigenbasis, courses: Sequence[Course], starts: list[Tensor]) -
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
     others = sources[..., None, :], frequencies.movedim(0, -2), *ends
     dispatch.run_tracks(plans, _TUNING, basis._x, basis._whitener, free, *others)
-    return [Track(*end) for end in zip(*(each.movedim(-2, 0).split(counts) for each in ends), strict=True)]
+    return [
+        ExpertOutput(*end) for end in zip(*(each.movedim(-2, 0).split(counts) for each in ends), strict=True)
+    ]

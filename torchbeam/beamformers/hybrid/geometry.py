@@ -11,7 +11,7 @@ from ..neural.eigenbasis import FLOOR, Eigenbasis, unit
 from ..neural.features import log_share
 from ..neural.network import perceptron
 from ..robust.self_calibration import self_calibrate
-from .chooser import Choice
+from .chooser import Selection
 from .evidence import (
     CANDIDATE,
     DISPERSION,
@@ -79,7 +79,7 @@ class Gate(nn.Module):
         self.read = perceptron(OUTPUT + _FIT + _AGREEMENT + CANDIDATE + wide, wide, wide)
         self.judge = perceptron(wide, wide, 1)
 
-    def forward(self, evidence: Evidence, choice: Choice, found: Survey, blind: Tensor) -> Tensor:
+    def forward(self, evidence: Evidence, choice: Selection, found: Survey, blind: Tensor) -> Tensor:
         chosen = (choice.scores[..., :-1, None].exp() * evidence.candidates).sum(-2)
         apart = distance(found.v, choice.v)
         cleaner = (10 * (found.facts[..., :OUTPUT] - chosen[..., :OUTPUT])).asinh()

@@ -12,7 +12,7 @@ from ...doa.grid import Grid
 from ..neural.eigenbasis import Eigenbasis
 from ..neural.model import NeuralCCMAVF, finish
 from ..neural.network import Iterate
-from .chooser import Choice, Chooser
+from .chooser import Chooser, Selection
 from .evidence import Evidence, Spectrum, gather
 from .geometry import Gate, Survey, aligned, survey
 
@@ -22,7 +22,7 @@ class Verdict(NamedTuple):
 
     w: Tensor
     blind: Tensor  # The weights without the geometry.
-    choice: Choice  # How those came about.
+    choice: Selection  # How those came about.
     trust: Tensor | None  # The log-odds that the geometry holds, (..., 1), if there is one.
 
 

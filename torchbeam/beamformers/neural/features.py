@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 from ...core.constants import EMPTY, SHARE_FLOOR
 from ...core.linalg import abs2, inner
 from .eigenbasis import Eigenbasis, unit
-from .nonlinearity import MOMENTS, Output
+from .nonlinearity import MOMENTS, UnitOutput
 
 SPECTRUM, OUTPUT, DIRECTION = 22, 2 * (MOMENTS + 5), 11  # How many features each function returns.
 
@@ -45,7 +45,7 @@ def of_spectrum(basis: Eigenbasis) -> Tensor:
     return torch.stack(torch.broadcast_tensors(*columns), -1)
 
 
-def of_output(basis: Eigenbasis, y: Output, v: Tensor, start: Tensor) -> Tensor:
+def of_output(basis: Eigenbasis, y: UnitOutput, v: Tensor, start: Tensor) -> Tensor:
     """How clean the output is, whether it is the source that was asked for, and what it costs in noise.
 
     The output's signature is Rw = E[x y*], the array response of whatever it carries.

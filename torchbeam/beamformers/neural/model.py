@@ -9,7 +9,7 @@ from ...core.readback import one_read
 from ..base import Beamformer
 from .eigenbasis import Eigenbasis
 from .fusion import fused_layers
-from .network import Iterate, Layer, Start
+from .network import Iterate, NetworkLayer, Start
 
 _ORTHOGONAL = 1e-10
 
@@ -33,7 +33,7 @@ class NeuralCCMAVF(Beamformer):
         super().__init__()
         self.layers, self.width = check_integer("layers", layers), check_integer("width", width)
         self.start = Start(width)
-        self.steps = nn.ModuleList(Layer(width, last=k == layers - 1) for k in range(layers))
+        self.steps = nn.ModuleList(NetworkLayer(width, last=k == layers - 1) for k in range(layers))
 
     @one_read
     def iterates(self, x: TensorLike, a: TensorLike) -> Tensor:

@@ -9,7 +9,7 @@ from torch.nn.functional import layer_norm, linear, silu
 from ...core.linalg import abs2, inner, nonzero
 from . import features
 from .eigenbasis import Eigenbasis, unit
-from .nonlinearity import GATES, Output
+from .nonlinearity import GATES, UnitOutput
 
 
 class Iterate(NamedTuple):
@@ -40,7 +40,7 @@ class Start(nn.Module):
         return Iterate(v, torch.zeros_like(v), local, overall)
 
 
-class Layer(nn.Module):
+class NetworkLayer(nn.Module):
     """One auxiliary-vector iteration, with a step, a momentum and a shrinkage for each direction."""
 
     def __init__(self, width: int, last: bool) -> None:
@@ -54,7 +54,7 @@ class Layer(nn.Module):
 
     def forward(self, basis: Eigenbasis, start: Tensor, iterate: Iterate) -> Iterate:
         v, move, local, overall = iterate
-        y = Output(basis.output(v))
+        y = UnitOutput(basis.output(v))
         observed = features.of_output(basis, y, v, start)
         overall = overall + self.observe(torch.cat([squash(overall), observed], -1))
         context, gates = self.spread(squash(overall)).split([local.shape[-1], GATES], -1)

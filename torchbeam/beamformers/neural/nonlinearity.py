@@ -9,7 +9,7 @@ GATES = 6
 MOMENTS = 7
 
 
-class Output:
+class UnitOutput:
     """A unit-power output y, (..., snapshots), held as I and Q because real arithmetic is faster.
 
     Nothing here depends on the carrier phase or on the order of the snapshots.

@@ -27,7 +27,7 @@ from .scanning import Scanning
 _FLOOR = 1e-6
 
 
-class Calibration(NamedTuple):
+class ArrayEstimate(NamedTuple):
     """What :func:`self_calibrate` finds. Real values have shape (..., 1)."""
 
     weights: Tensor  # (..., sensors), with wᴴa = 1
@@ -49,7 +49,7 @@ def self_calibrate(
     gain_error: float = 0.2,
     iterations: int = 9,
     sources: int = 16,
-) -> Calibration:
+) -> ArrayEstimate:
     """:class:`SelfCalibration` as a function of ``split(x)``, with the evidence for its model."""
     values, vectors, signal = subspaces
     sensors, count = a.shape[-1], signal.sum(-1, keepdim=True).to(values)
@@ -80,7 +80,7 @@ def self_calibrate(
     wanted = _wanted_part(received, inverse, steering, certainty, error, snapshots)
     others = received - outer(response, wanted.conj())
     w = response - matvec(others, _ridge_solve(others.mH @ others, matvec(others.mH, response)))  # Woodbury
-    return Calibration(distortionless(w, a), response, model.gains, cost / freedom, freedom, error, noise)
+    return ArrayEstimate(distortionless(w, a), response, model.gains, cost / freedom, freedom, error, noise)
 
 
 def _wanted_part(

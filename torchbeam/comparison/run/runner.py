@@ -13,7 +13,7 @@ from .memory import find_room
 from .pieces import Tally, Task, split
 from .preparation import prepared
 from .shards import Shard
-from .state import State
+from .state import RunState
 
 Progress = Callable[[float], None]
 
@@ -26,7 +26,7 @@ def run_trials(plan: Plan, sampling: Sampling, cache: Path | None, shard: Shard,
     points, leads = len(plan.points), shard.rank == 0
     room = find_room(plan.jobs, sampling, points)
     identity = identify(plan, sampling.seed, sampling.device) if cache or shard.count > 1 else None
-    state = State(cache, identity) if cache and identity and leads else None
+    state = RunState(cache, identity) if cache and identity and leads else None
     missing = (
         state.missing(sampling.trials) if state else [Task(range(sampling.trials), tuple(range(points)))]
     )

@@ -16,7 +16,7 @@ from .pieces import Piece, Task
 FORMAT_VERSION = 2
 
 
-class State:
+class RunState:
     """A folder with ``run.json``, which identifies the run, and ``<first>-<stop>.npz`` for each batch.
 
     ``run.json`` lists the rows in the order in which they joined the run, and a batch holds the first so many

@@ -8,7 +8,7 @@ import numpy as np
 
 from .block import Block, Envelope, covariance, norm2, power
 from .manifold import HALF_POWER, Manifold
-from .method import Method
+from .method import BlockMethod
 from .refinement import Estimate
 from .tracking import Tracker
 
@@ -46,7 +46,9 @@ class Beam:
         reference: Delay-and-sum's.
     """
 
-    def __init__(self, manifold: Manifold, method: Method, hop: int, held: bool, every_block: bool) -> None:
+    def __init__(
+        self, manifold: Manifold, method: BlockMethod, hop: int, held: bool, every_block: bool
+    ) -> None:
         self.tracker = Tracker(manifold, hop, held)
         self._manifold, self._method, self._held, self._every_block = manifold, method, held, every_block
         self._hop = hop

@@ -16,7 +16,7 @@ from ...dsp.framing import Fader, Framer
 from ..reports import Meter, Quality, Recorder, Report, Track
 from .beam import Beam
 from .manifold import Manifold
-from .method import METHOD, Method
+from .method import METHOD, BlockMethod
 
 __all__ = ["BLOCK", "METHOD", "Extractor"]
 
@@ -76,7 +76,7 @@ class Extractor:
         self._sensors, self._channels, geometry, self._manifold = _presume(
             array, azimuth, elevation, channels
         )
-        runner = Method(method, geometry, device)
+        runner = BlockMethod(method, geometry, device)
         every_block = not runner.costly if every_block is None else every_block
         self._beam = Beam(self._manifold, runner, hop, hold_azimuth, every_block)
         self._framer, self._fader = Framer(block), Fader(block)

@@ -29,7 +29,7 @@ def _cast(model: nn.Module, dtype: torch.dtype) -> nn.Module:
     return model.double() if dtype == torch.complex128 else model.float()
 
 
-class Method:
+class BlockMethod:
     """A beamformer, given as a module or by name, that takes and returns NumPy arrays.
 
     Attributes:

@@ -6,7 +6,7 @@ from .manifold import HALF_POWER, POINTING, Manifold
 from .refinement import SIGNIFICANT
 
 
-class Course:
+class MotionModel:
     """Where a source was last seen and how fast it turns, in a manifold's positions and in snapshots."""
 
     def __init__(self, manifold: Manifold, position: float, time: float, hop: int) -> None:

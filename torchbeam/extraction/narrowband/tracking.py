@@ -10,7 +10,7 @@ import numpy as np
 from .block import Block, likeness, norm2
 from .echoes import gather_echoes
 from .manifold import HALF_POWER, Manifold
-from .motion import Course
+from .motion import MotionModel
 from .refinement import DRIFT, Estimate, adopt, is_shadow, project, refine
 from .search import UNCALIBRATED, Candidate, Strength, near_direction, near_response, tolerance
 
@@ -25,7 +25,7 @@ _SHADOWED = 0.05  # Nor is one that lies this much deeper in the nulls.
 _ECLIPSED = 0.3  # The share of its array gain below which a source is too near another to be told from it.
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     """A candidate, the variance of its coordinates' errors, and what :func:`project` makes of them."""
 
     candidate: Candidate
@@ -63,7 +63,7 @@ class Tracker:
 
     def __init__(self, manifold: Manifold, hop: int, confined: bool) -> None:
         self._manifold, self._hop, self._confined = manifold, hop, confined
-        self.course: Course | None = None
+        self.course: MotionModel | None = None
         self.estimate: Estimate | None = None
         self.position, self.response = 0.0, manifold.rows[0]
         self._first = self._known = self.response  # The response when it was found, and at course.position.
@@ -175,7 +175,7 @@ class Tracker:
             return None
         return Seen(found, error, estimate if block.saturated else refine(estimate))
 
-    def _acquisitions(self, block: Block) -> Iterator[Sighting]:
+    def _acquisitions(self, block: Block) -> Iterator[Detection]:
         """Sources near the look direction: any at first, and later one that is much nearer than ours."""
         manifold, look = self._manifold, self._manifold.rows[0]
         if self.course is None:
@@ -196,7 +196,7 @@ class Tracker:
                 if nearer and not is_shadow(sighting.estimate(block)):
                     yield sighting
 
-    def _returns(self, block: Block, course: Course, time: float) -> Iterator[Sighting]:
+    def _returns(self, block: Block, course: MotionModel, time: float) -> Iterator[Detection]:
         """Sources that can be ours: by its response, or failing that by its direction."""
         manifold, span = self._manifold, course.span(time)
         last = Candidate.of(block, course.position, self._known)
@@ -220,7 +220,7 @@ class Tracker:
 
     def _sight(
         self, block: Block, found: Candidate, turn: float = 0.0, loudest: float = math.inf
-    ) -> Sighting:
+    ) -> Detection:
         """Judge a candidate's error, and take the part of it that a source can have.
 
         Its part in the noise is all error, and shows how much there is elsewhere. A source that has turned
@@ -232,13 +232,13 @@ class Tracker:
         if self.course is None:  # A few of the noise's eigenvectors may miss the sensors' errors.
             error = max(error, UNCALIBRATED / block.sensors * 2 / (spare + 2))
         error += 1e-12 if self.echoes is None else UNCALIBRATED / block.sensors
-        return Sighting(found, error, *project(block, found.coordinates, error, loudest))
+        return Detection(found, error, *project(block, found.coordinates, error, loudest))
 
-    def _settle(self, response: np.ndarray, position: float, time: float) -> Course:
+    def _settle(self, response: np.ndarray, position: float, time: float) -> MotionModel:
         """Start afresh from a source at rest."""
         self.response = self._first = self._known = response
         self.position, self._strength = position, Strength()
-        self.course = Course(self._manifold, position, time, self._hop)
+        self.course = MotionModel(self._manifold, position, time, self._hop)
         return self.course
 
     def _learn(self, estimate: Estimate, found: Candidate, error: float, time: float) -> None:
