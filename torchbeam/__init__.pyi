@@ -32,6 +32,7 @@ from .beamformers.wideband.frost import TimeDelayAndSum as TimeDelayAndSum
 from .beamformers.wideband.subband import Subband as Subband
 from .comparison.compare import compare as compare
 from .comparison.outcome import Comparison as Comparison
+from .comparison.traffic import TrafficComparison as TrafficComparison
 from .comparison.traffic import compare_traffic as compare_traffic
 from .core.covariances import Covariance as Covariance
 from .doa.results import Direction as Direction
@@ -42,6 +43,9 @@ from .doa.spectra import music_spectrum as music_spectrum
 from .extraction.interface import extract as extract
 from .extraction.interface import find_directions as find_directions
 from .extraction.narrowband.extractor import Extractor as Extractor
+from .extraction.reports import Quality as Quality
+from .extraction.reports import Report as Report
+from .extraction.reports import Track as Track
 from .extraction.signal import Signal as Signal
 from .extraction.wideband.extractor import WidebandExtractor as WidebandExtractor
 from .frontend.alignment import align as align
@@ -57,12 +61,13 @@ from .metrics import output_sinr as output_sinr
 from .metrics import white_noise_gain as white_noise_gain
 from .plots.signals import plot_beam_pattern as plot_beam_pattern
 from .plots.signals import plot_constellation as plot_constellation
-from .plots.signals import plot_spectra as plot_spectra
+from .plots.spectra import plot_spectra as plot_spectra
 from .recordings.reader import read_recording as read_recording
 from .recordings.recording import Recording as Recording
 from .recordings.tables.steering import read_steering as read_steering
 from .simulation.scene import Scene as Scene
 from .simulation.traffic import Traffic as Traffic
+from .simulation.traffic import Transmission as Transmission
 from .simulation.traffic import Transmitter as Transmitter
 from .simulation.trials import Trials as Trials
 from .simulation.trials import WidebandTrials as WidebandTrials

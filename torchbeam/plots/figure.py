@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 from torch import Tensor
 
 from ..core.linalg import matched, output
-from ..doa.results import Directions
-from ..extraction.signal import Outcome
 from ..recordings.writers import staged
 from .signals import POINTS, draw_history, draw_pattern, draw_presence, draw_spectra, plot_constellation
 from .style import FIGURE
@@ -16,11 +14,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ..doa.results import Directions
+    from ..extraction.signal import Outcome
+
 _WIDTH = 11
 _HEIGHTS = {"spectra": 3.2, "history": 2.6, "presence": 1.1, "signals": 3.0}
 
 
-def save_overview(path: Path, title: str, found: Directions | None, outcome: Outcome | None) -> None:
+def save_overview(path: Path, title: str, found: "Directions | None", outcome: "Outcome | None") -> None:
     """Write :func:`draw_overview` atomically, without pyplot or a display."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -31,7 +32,7 @@ def save_overview(path: Path, title: str, found: Directions | None, outcome: Out
         draw_overview(found, outcome, figure).savefig(draft, bbox_inches="tight")
 
 
-def draw_overview(found: Directions | None, outcome: Outcome | None, figure: "Figure | None") -> "Figure":
+def draw_overview(found: "Directions | None", outcome: "Outcome | None", figure: "Figure | None") -> "Figure":
     """A row for each thing that is known: the directions need an array, and the rest an extraction."""
     from matplotlib import rc_context
 
@@ -76,7 +77,7 @@ def _draw_signal(signal: Tensor, axes: "Axes") -> "Axes":
     return axes
 
 
-def _rows(found: Directions | None, outcome: Outcome | None) -> list[str]:
+def _rows(found: "Directions | None", outcome: "Outcome | None") -> list[str]:
     tracked = outcome is not None and outcome.azimuth is not None and found is None
     shown = {
         "spectra": found is not None,
@@ -87,5 +88,5 @@ def _rows(found: Directions | None, outcome: Outcome | None) -> list[str]:
     return [name for name in _HEIGHTS if shown[name]]
 
 
-def _size(found: Directions | None, outcome: Outcome | None) -> tuple[float, float]:
+def _size(found: "Directions | None", outcome: "Outcome | None") -> tuple[float, float]:
     return _WIDTH, sum(_HEIGHTS[name] + 0.6 for name in _rows(found, outcome))

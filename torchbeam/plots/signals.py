@@ -9,16 +9,15 @@ from torch import Tensor
 from ..arrays import Array
 from ..core.checks import TensorLike, as_complex, check_finite, check_integer, check_number
 from ..core.linalg import matched, normalise
-from ..doa.results import Directions
 from ..doa.view import View
-from ..extraction.interface import find_directions
-from ..extraction.signal import Outcome
-from ..frontend.sources import Source
 from ..metrics import beam_pattern
 from .canvas import drawing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ..doa.results import Directions
+    from ..extraction.signal import Outcome
 
 POINTS = 2048
 _BELOW: dict[str, Any] = {
@@ -27,25 +26,6 @@ _BELOW: dict[str, Any] = {
     "ncols": 5,
     "fontsize": "small",
 }
-
-
-def plot_spectra(
-    x: TensorLike | Source, array: Array | None = None, *, elevation: float = 0.0, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw the Bartlett, Capon and MUSIC spectra of a recording, with the sources marked.
-
-    This is ``find_directions(x, array, elevation=elevation).plot(ax)``.
-
-    Args:
-        x: Snapshots (snapshots, sensors), or a :class:`Recording`.
-        array: By default a half-wavelength line.
-        elevation: Of the scan, in degrees.
-        ax: Where to draw; by default on a new figure.
-
-    Returns:
-        The Axes. Save it with ``ax.figure.savefig("spectra.pdf")``.
-    """
-    return draw_spectra(find_directions(x, array, elevation=elevation), ax)
 
 
 def plot_beam_pattern(
@@ -115,7 +95,7 @@ def plot_constellation(
     return axes
 
 
-def draw_spectra(found: Directions, ax: "Axes | None", look: float | None = None) -> "Axes":
+def draw_spectra(found: "Directions", ax: "Axes | None", look: float | None = None) -> "Axes":
     with drawing(ax) as axes:
         for name, spectrum in found.spectra.items():
             axes.plot(found.azimuths.numpy(), _decibels(spectrum / spectrum.max()), linewidth=1.2, label=name)
@@ -124,7 +104,7 @@ def draw_spectra(found: Directions, ax: "Axes | None", look: float | None = None
     return axes
 
 
-def draw_pattern(outcome: Outcome, ax: "Axes | None") -> "Axes":
+def draw_pattern(outcome: "Outcome", ax: "Axes | None") -> "Axes":
     if (array := outcome.array) is None:
         raise ValueError("a beam pattern needs an array and a carrier, but this signal lacks one of them")
     example, elevation = outcome.example, outcome.elevation
@@ -139,7 +119,7 @@ def draw_pattern(outcome: Outcome, ax: "Axes | None") -> "Axes":
     return axes
 
 
-def draw_history(found: Directions | None, outcome: Outcome | None, ax: "Axes | None") -> "Axes":
+def draw_history(found: "Directions | None", outcome: "Outcome | None", ax: "Axes | None") -> "Axes":
     """Capon's spectrum against time, under the track of the source that was extracted."""
     timed = found if outcome is None else outcome
     assert timed is not None
@@ -167,7 +147,7 @@ def draw_history(found: Directions | None, outcome: Outcome | None, ax: "Axes | 
     return axes
 
 
-def draw_presence(outcome: Outcome, ax: "Axes") -> "Axes":
+def draw_presence(outcome: "Outcome", ax: "Axes") -> "Axes":
     """The estimated SINR against time, over the share of each stretch in which the source is on."""
     track, rate = outcome.track, outcome.sample_rate or 1
     edges = np.append(track.start, track.stop[-1]) / rate
@@ -203,7 +183,7 @@ def _against_azimuth(axes: "Axes", title: str, unit: str, view: View, elevation:
     axes.grid(True)
 
 
-def _mark(axes: "Axes", found: Directions | None, look: float | None) -> None:
+def _mark(axes: "Axes", found: "Directions | None", look: float | None) -> None:
     """Mark the sources and the look direction, and list all that is drawn."""
     for index, source in enumerate(found or []):
         axes.axvline(source.azimuth, color="0.4", ls=":", lw=1, label=None if index else "found")
