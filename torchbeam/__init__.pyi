@@ -40,8 +40,8 @@ from .doa.results import Directions as Directions
 from .doa.spectra import bartlett_spectrum as bartlett_spectrum
 from .doa.spectra import capon_spectrum as capon_spectrum
 from .doa.spectra import music_spectrum as music_spectrum
+from .extraction.directions import find_directions as find_directions
 from .extraction.interface import extract as extract
-from .extraction.interface import find_directions as find_directions
 from .extraction.narrowband.extractor import Extractor as Extractor
 from .extraction.reports import Quality as Quality
 from .extraction.reports import Report as Report

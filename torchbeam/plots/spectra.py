@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..arrays import Array
 from ..core.checks import TensorLike
-from ..extraction.interface import find_directions
+from ..extraction.directions import find_directions
 from ..frontend.sources import Source
 from .signals import draw_spectra
 
