@@ -3,6 +3,7 @@
 import ast
 import re
 import tomllib
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -34,11 +35,13 @@ def unit(module):
     return ".".join(module.split(".")[: 3 if module.startswith("torchbeam.train.") else 2])
 
 
-def imports(module):
-    """All that ``module`` imports, inside functions too, but for the plots by which a result shows itself."""
+def imports(module, plots=False):
+    """What ``module`` imports. With ``plots``: at run time, with the plots by which a result shows itself."""
     package = module if MODULES[module].stem == "__init__" else module.rpartition(".")[0]
 
     def visit(node, shows):
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING" and plots:
+            return
         shows = shows or (
             isinstance(node, ast.FunctionDef) and re.match("plot|save|to_tensorboard", node.name)
         )
@@ -48,7 +51,7 @@ def imports(module):
             names = {
                 name if (name := f"{source}.{alias.name}") in MODULES else source for alias in node.names
             }
-        yield from (name for name in names if not (shows and name.startswith("torchbeam.plots")))
+        yield from (name for name in names if plots or not (shows and name.startswith("torchbeam.plots")))
         for child in ast.iter_child_nodes(node):
             yield from visit(child, shows)
 
@@ -86,9 +89,25 @@ def test_the_library_reaches_neither_its_own_front_door_nor_the_commands_tools()
 
 
 def test_no_import_cycle():
-    graph = {module: IMPORTS[module] & MODULES.keys() for module in MODULES}
+    graph = {module: imports(module, plots=True) & MODULES.keys() for module in MODULES}
     order = list(TopologicalSorter(graph).static_order())
     assert order.index("torchbeam.core.linalg") < order.index("torchbeam.beamformers.neural.model")
+
+
+def test_each_class_name_has_one_meaning():
+    names = Counter(
+        node.name
+        for path in MODULES.values()
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert not [name for name, count in names.items() if count > 1]
+
+
+def test_one_module_holds_torchs_private_functions():
+    private = re.compile(r"\btorch(\.\w+)*\._(?!_)\w+|from torch(\.\w+)* import _")
+    users = {module for module, path in MODULES.items() if private.search(path.read_text(encoding="utf-8"))}
+    assert len(users) == 1, users
 
 
 def test_every_package_is_installed():

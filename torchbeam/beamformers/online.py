@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import GetAttrKey, register_pytree_node
 
 from ..core.checks import TensorLike, check_finite, check_number
 from ..core.linalg import Look, abs2, energy, matched
 from ..core.readback import one_read, widened
+from ..core.torch_private import GetAttrKey, register_pytree_node
 from ..kernels import dispatch
 from .batching import rescale
 from .criteria import automatic_modulus, moments

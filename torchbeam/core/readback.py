@@ -13,9 +13,15 @@ from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
-from torch._C._functorch import TransformType, get_interpreter_stack
 from torch.autograd import forward_ad
-from torch.utils._python_dispatch import is_in_torch_dispatch_mode
+
+from .torch_private import (
+    in_forward_mode,
+    is_in_torch_dispatch_mode,
+    mark_constant,
+    under_derivative_transform,
+    under_transform,
+)
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -30,7 +36,7 @@ class Retry(Exception):
 
 def transformed() -> bool:
     """Whether this code runs under ``torch.compile``, ``torch.export`` or a transform of ``torch.func``."""
-    return torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active()
+    return torch.compiler.is_compiling() or under_transform()
 
 
 def readable(value: Tensor) -> bool:
@@ -50,10 +56,8 @@ def differentiated(*values: Tensor) -> bool:
     if torch.compiler.is_compiling():
         return False
     if transformed():
-        return any(level.key() != TransformType.Vmap for level in get_interpreter_stack())
-    return forward_ad._current_level >= 0 and any(
-        forward_ad.unpack_dual(v).tangent is not None for v in values
-    )
+        return under_derivative_transform()
+    return in_forward_mode() and any(forward_ad.unpack_dual(v).tangent is not None for v in values)
 
 
 def widened(*values: Tensor) -> list[Tensor]:
@@ -77,8 +81,7 @@ def constant(function: Callable[P, Tensor]) -> Callable[P, Tensor]:
         # To hash an array is to read its positions, which a trace would refuse.
         return _isolated(lookup, *arguments, **options) if transformed() else lookup(*arguments, **options)
 
-    # What torch.compiler.assume_constant_result does, without the second that it takes to import.
-    call._dynamo_marked_constant = True  # type: ignore[attr-defined]
+    mark_constant(call)
     return call
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
-from torch.utils.data._utils.collate import default_collate_fn_map
 
 from ..core.checks import TensorLike
+from ..core.torch_private import default_collate_fn_map
 
 _BY_SOURCE = ("responses", "azimuths", "onsets", "transfer", "spectra")
 

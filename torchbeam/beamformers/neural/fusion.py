@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ...core.readback import differentiated
+from ...core.torch_private import flatten_tensors
 from ...kernels import dispatch
 from .eigenbasis import Eigenbasis
 from .features import sizes
@@ -21,7 +22,7 @@ def fused_layers(layers: nn.ModuleList, basis: Eigenbasis, start: Iterate) -> li
     width = start.overall.shape[-1]
     summary = parameters[0].new_zeros(width * (width + 1))  # It stands in for what the last layer lacks.
     with torch.no_grad():
-        rows = torch._utils._flatten_dense_tensors([*parameters, summary]).to(x.real).view(len(layers), -1)
+        rows = flatten_tensors([*parameters, summary]).to(x.real).view(len(layers), -1)
     spectrum = torch.stack([basis.powers, basis.log_powers, basis.uniform], -2)
     vs, local, overall = dispatch.run_neural(
         x, whitener, spectrum, basis.capon, rows, sizes(basis)[1], start.v, start.local.mT, start.overall
