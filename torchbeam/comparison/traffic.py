@@ -1,5 +1,6 @@
 """Scoring streaming receivers on scenes in time."""
 
+import inspect
 import math
 import statistics
 import warnings
@@ -16,6 +17,8 @@ from ..core.linalg import abs2
 from ..core.text import markdown
 from ..extraction.narrowband.extractor import METHOD, Extractor
 from ..simulation.traffic import NAMED, Traffic, Transmission
+from .plan.labels import labelled
+from .plan.methods import Method, read_method
 
 # Maps snapshots, the presumed array and the presumed azimuth to the output.
 Receiver = Callable[[Tensor, Array, float], TensorLike]
@@ -123,7 +126,7 @@ class TrafficComparison:
 
 
 def compare_traffic(
-    methods: Mapping[str, str | nn.Module | Receiver] | Iterable[str] = (METHOD,),
+    methods: Any = (METHOD,),
     scenes: Mapping[str, Traffic] | Iterable[str] | Traffic = tuple(NAMED),
     *,
     trials: int = 10,
@@ -134,17 +137,24 @@ def compare_traffic(
     """Score methods on the same trials of scenes in time. docs/streaming.md defines the scores.
 
     Args:
-        methods: Names of beamformers, or a dict from labels to names, modules or functions. A name or a
-            module runs in an :class:`Extractor`. A function is a whole receiver: it gets the snapshots, the
-            presumed array and the presumed azimuth, and returns one sample for each snapshot.
+        methods: In any form that :func:`compare` takes; each runs in an :class:`Extractor`. A function of
+            ``(x, array, azimuth)`` is a whole receiver instead, and returns one sample for each snapshot.
         scenes: A scene, names of scenes, or a dict from labels to scenes. By default all the named ones.
         trials: Of each scene.
         seed: Of the trials.
         split: As in :meth:`Scene.draw`; tune on ``"tune"``.
         options: Arguments of the :class:`Extractor`, such as ``block`` or ``every_block``.
+
+    Returns:
+        A table that prints as Markdown, with the numbers in its ``rows``.
+
+    Example:
+        >>> scene = tb.Traffic.named("steady", snapshots=2048)
+        >>> rows = tb.compare_traffic(["delay-and-sum", tb.RobustCapon()], scene, trials=1).rows
+        >>> rows[0]["loss_db"] > rows[1]["loss_db"]
+        True
     """
-    if not isinstance(methods, Mapping):
-        methods = {name: name for name in ([methods] if isinstance(methods, str) else methods)}
+    methods = labelled("methods", methods, _read)
     if isinstance(scenes, Traffic):
         scenes = {"scene": scenes}
     elif not isinstance(scenes, Mapping):
@@ -152,23 +162,39 @@ def compare_traffic(
     rows = []
     for name, scene in scenes.items():
         scores: dict[str, list[TrafficScore]] = {label: [] for label in methods}
+        receivers = {label: _receiver(method, scene.array, options) for label, method in methods.items()}
         for trial in range(check_integer("trials", trials)):
             truth = scene.draw(trial, seed=seed, split=split)
-            for label, method in methods.items():
-                scores[label].append(score(_receive(method, truth, scene.array, options), truth))
+            for label, receive in receivers.items():
+                scores[label].append(score(receive(truth.x.clone(), scene.array, truth.look), truth))
         rows += [{"scene": name, "method": label} | _summarise(each) for label, each in scores.items()]
     return TrafficComparison(rows)
 
 
-def _receive(
-    method: str | nn.Module | Receiver, truth: Transmission, array: Array, options: dict[str, Any]
-) -> TensorLike:
-    if callable(method) and not isinstance(method, nn.Module):
-        return method(truth.x.clone(), array, truth.look)
-    extractor = Extractor(array, truth.look, method=method, **options)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the source was")  # The scores show it.
-        return torch.cat([extractor.push(truth.x), extractor.flush()])
+def _read(given: Any) -> tuple[str, Method | Receiver]:
+    """A whole receiver is told from a function of ``(x, a)`` by needing, or naming, the azimuth."""
+    if callable(given) and not isinstance(given, nn.Module | type):
+        parameters = list(inspect.signature(given).parameters.values())
+        needed = sum(each.default is each.empty and each.kind != each.VAR_KEYWORD for each in parameters)
+        if needed > 2 or any(
+            each.kind == each.VAR_POSITIONAL or each.name == "azimuth" for each in parameters
+        ):
+            return getattr(given, "__name__", type(given).__name__), given
+    return read_method(given)
+
+
+def _receiver(method: Method | Receiver, array: Array, options: dict[str, Any]) -> Receiver:
+    if not isinstance(method, Method):
+        return method
+    module = method.build(method.config, array)
+
+    def receive(x: Tensor, array: Array, azimuth: float) -> Tensor:
+        extractor = Extractor(array, azimuth, method=module, **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the (source|output)")  # The scores show it.
+            return torch.cat([extractor.push(x), extractor.flush()])
+
+    return receive
 
 
 def _summarise(scores: list[TrafficScore]) -> dict[str, Any]:

@@ -56,13 +56,18 @@ class Fader:
         self._tail: np.ndarray | None = None
         self._ramp = np.empty(0)
 
+    def scale(self, factor: float) -> None:
+        """Multiply what is held, as the outputs to come are in other units."""
+        if self._tail is not None:
+            self._tail = (self._tail * np.float64(factor)).astype(self._tail.dtype)
+
     def push(self, y: np.ndarray, last: bool) -> np.ndarray:
-        """The samples that the output ``y`` of the next block completes: one hop, or all of the last."""
+        """The samples that the next block's output (snapshots, ...) completes: a hop, or all of the last."""
         hop, tail = self.hop, self._tail
         self._tail = y[hop:]
         if tail is None:
             return y if last else y[:hop]
         if not len(self._ramp):
-            self._ramp = ((np.arange(hop) + 0.5) / hop).astype(y.dtype)
+            self._ramp = ((np.arange(hop) + 0.5) / hop).astype(y.dtype).reshape(-1, *[1] * (y.ndim - 1))
         faded = tail + self._ramp * (y[:hop] - tail)
         return np.concatenate([faded, y[hop:]]) if last else faded

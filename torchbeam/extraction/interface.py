@@ -20,7 +20,7 @@ def extract(
     x: TensorLike | Source,
     array: Array | TensorLike | None = None,
     azimuth: float | Direction | None = None,
-    elevation: float = 0.0,
+    elevation: float | None = None,
     *,
     method: str | nn.Module | None = None,
     block: int | None = None,
@@ -46,7 +46,7 @@ def extract(
         x: Complex snapshots (snapshots, sensors) as a tensor or NumPy array, or a :class:`Recording`.
         array: As for :func:`find_directions`; or the source's steering vector (sensors,), with no azimuth.
         azimuth: Where the source is at first, in degrees; or a :class:`Direction` that was found.
-        elevation: Its degrees above the horizontal.
+        elevation: Its degrees above the horizontal. By default that of the :class:`Direction`, or else 0.
         method: A beamformer's name, such as ``"smi"`` or ``"ccm-avf"``, or any module that turns ``(x, a)``
             into weights. By default the pretrained model that :class:`Extractor` uses.
         block: Snapshots to adapt on at a time. Blocks overlap by half. By default 4,096, or 32,768 with taps.
@@ -61,8 +61,10 @@ def extract(
     wideband = has_taps(method) or taps is not None or wideband
     source = checked_source(x, sample_rate, frequency, speed)
     if isinstance(azimuth, Direction):
-        elevation, azimuth = azimuth.elevation, azimuth.azimuth
-    check_number("elevation", elevation, minimum=-90, maximum=90)
+        elevation, azimuth = azimuth.elevation if elevation is None else elevation, azimuth.azimuth
+    if elevation and isinstance(array, TensorLike):
+        raise ValueError("a steering vector has no elevation; pass the array, or leave the elevation out")
+    elevation = check_number("elevation", 0.0 if elevation is None else elevation, minimum=-90, maximum=90)
     if block is not None:
         check_integer("block", block, minimum=16)
     look: Direction | Tensor

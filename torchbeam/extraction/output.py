@@ -56,6 +56,7 @@ class Output:
             self._azimuth, self._elevation = look.azimuth, look.elevation
             self._a = array.steering(look.azimuth, look.elevation, dtype=torch.complex128)
         shared: dict[str, Any] = {"method": method, "device": device, "on_block": self._note}
+        shared["nonfinite"] = "zero"
         self._extractor: Extractor | WidebandExtractor
         if capture.wideband:
             assert array is not None and self._azimuth is not None

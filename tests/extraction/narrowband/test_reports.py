@@ -7,7 +7,7 @@ import pytest
 
 import torchbeam as tb
 from tests.extraction.narrowband.air import Air, Source, gate, run, sinr_db
-from torchbeam.extraction.narrowband import extractor as extractor_module
+from torchbeam.extraction import receiver
 from torchbeam.extraction.reports import POINTS, Recorder, Report
 
 N = 32768
@@ -63,7 +63,7 @@ def test_a_source_that_falls_silent_is_lost_at_that_time():
 
 
 def test_a_live_stream_is_warned_once_for_each_absence(monkeypatch):
-    monkeypatch.setattr(extractor_module, "_PATIENCE", 4)
+    monkeypatch.setattr(receiver, "_PATIENCE", 4)
     air = Air([Source(20, on=gate(N, (3000, 5000))), JAMMER])
     extractor = tb.Extractor(air.array, 20, block=512)
     with pytest.warns(UserWarning) as said:

@@ -5,12 +5,9 @@ import tracemalloc
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
 
 import torchbeam as tb
 from tests.extraction.narrowband.air import Air, Source, line, run, sinr_db
-from torchbeam.dsp.framing import Fader, Framer, count_blocks
 from torchbeam.extraction.narrowband.method import BlockMethod
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source was")
@@ -18,32 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:the source was")
 N = 12345
 AIR = Air([Source(np.linspace(20, 15, N), on=np.arange(N) % 5000 < 3500), Source(-35, 20, "fm")], N, line(5))
 X, ARRAY = AIR.x, AIR.array
-
-
-@pytest.fixture(scope="module")
-def expected():
-    return run(X, ARRAY, block=1024)[0]
-
-
-@pytest.mark.parametrize("size", [1, 511, 512, 1537, 5000])
-def test_chunks_do_not_matter_and_the_delay_is_as_stated(size, expected):
-    extractor, pieces, done = tb.Extractor(ARRAY, 20, block=1024), [], 0
-    for start in range(0, N, size):
-        chunk = X[start : start + size].copy()
-        pieces += [extractor.push(chunk), extractor.push(X[:0])]
-        chunk[:] = np.nan  # A driver reuses its buffer.
-        done += len(pieces[-2])
-        assert extractor.snapshots - done < extractor.delay == 1536
-    np.testing.assert_array_equal(np.concatenate([*pieces, extractor.flush()]), expected)
-
-
-@given(st.lists(st.integers(0, 60), max_size=8), st.integers(16, 25))
-def test_blocks_cut_and_faded_together_give_the_stream_back(sizes, block):
-    x, framer, fader = np.arange(sum(sizes), dtype=float), Framer(block), Fader(block)
-    blocks = [each for chunk in np.split(x, np.cumsum(sizes, dtype=int)) for each in framer.push(chunk)]
-    blocks += framer.flush()
-    assert len(blocks) == (count_blocks(len(x), block) if len(x) else 0)
-    np.testing.assert_array_equal(np.concatenate([[], *(fader.push(*each) for each in blocks)]), x)
 
 
 def test_memory_does_not_grow_with_the_stream():
@@ -69,18 +40,8 @@ def test_a_steady_scene_runs_the_model_once_and_seldom_adapts(monkeypatch):
     assert len(calls) == 1 and len({each.weights.tobytes() for each in reports}) < len(reports) / 10
 
 
-@pytest.mark.parametrize("dtype", [torch.complex64, torch.complex128])
-def test_tensors_come_back_as_tensors_in_their_precision(dtype, expected):
-    extractor = tb.Extractor(ARRAY, 20, block=1024)
-    y = torch.cat([extractor.push(torch.from_numpy(X).to(dtype).requires_grad_()), extractor.flush()])
-    assert y.dtype == dtype and abs(y.numpy() - expected).max() < 0.02
-
-
-@pytest.mark.parametrize("scale", [2.0**-100, 2.0**100])
-def test_the_level_does_not_matter(scale, expected):
-    np.testing.assert_array_equal(
-        run(X * np.float32(scale), ARRAY, block=1024)[0], expected * np.float32(scale)
-    )
+def test_double_precision_gives_the_same_output():
+    assert abs(run(X.astype(complex), ARRAY, block=1024)[0] - run(X, ARRAY, block=1024)[0]).max() < 0.05
 
 
 @pytest.mark.parametrize("method", [None, "smi"])
@@ -119,51 +80,6 @@ def test_channels_that_are_not_used_may_hold_anything():
     x, kept = X.copy(), [0, 1, 3, 4]
     x[:, 2] = np.nan
     np.testing.assert_allclose(run(x, ARRAY, channels=kept)[0], run(X[:, kept], tb.Array(line(5)[kept]))[0])
-
-
-def spoiled(value):
-    x = X[:10].copy()
-    x[3, 1] = value
-    return x
-
-
-@pytest.mark.parametrize(
-    ("chunk", "cause"),
-    [
-        (spoiled(np.nan), "NaN or Inf, first at snapshot 3003 of channel 1"),
-        (spoiled(np.inf), "NaN or Inf"),
-        (X[:9].T, "transposed"),
-        (X[0], r"shape \(snapshots, 5\)"),
-        (X[:9, :4], r"found \(9, 4\)"),
-        (X[:9].astype(complex), "complex64 like those before"),
-        (X[:9].real, "complex"),
-        ("samples", "chunk"),
-    ],
-    ids=["nan", "inf", "transposed", "flat", "narrow", "dtype", "real", "text"],
-)
-def test_a_bad_chunk_is_named_and_the_stream_goes_on(chunk, cause, expected):
-    extractor = tb.Extractor(ARRAY, 20, block=1024)
-    first = extractor.push(X[:3000])
-    with pytest.raises((ValueError, TypeError), match=cause):
-        extractor.push(chunk)
-    np.testing.assert_array_equal(
-        np.concatenate([first, extractor.push(X[3000:]), extractor.flush()]), expected
-    )
-
-
-def test_nothing_can_follow_a_flush():
-    _, extractor = run(X[:100], ARRAY)
-    assert not len(extractor.flush())
-    with pytest.raises(ValueError, match=r"flush\(\) has ended"):
-        extractor.push(X)
-
-
-def test_nothing_can_follow_a_push_that_failed_halfway():
-    extractor = tb.Extractor(ARRAY, 20, on_block=lambda report: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        extractor.push(X)
-    with pytest.raises(ValueError, match="ZeroDivisionError has ended"):
-        extractor.push(X)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import runpy
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,30 @@ def test_scores_of_outputs_whose_faults_are_known():
     assert score(trial.x[:, 0], trial).loss_db == pytest.approx(10 * np.log10(8), abs=0.15)
     best[16384:] *= 2
     assert score(best, trial).gain_range_db == pytest.approx(6.1, abs=0.15)
+
+
+def test_methods_come_in_every_form_that_compare_takes(tmp_path):
+    def matched(x, a, scale=1.0):
+        return scale * a
+
+    def first(x, array, azimuth):
+        return x[:, 0]
+
+    tb.save(tb.SMI(loading=0.5), tmp_path / "mine.pt")
+    loaded = [
+        {"name": "smi", "loading": 0.5},
+        tb.SMI(loading=0.5),
+        partial(tb.SMI, 0.5),
+        tmp_path / "mine.pt",
+    ]
+    scene = tb.Traffic(snapshots=2000)
+    rows = tb.compare_traffic(
+        [loaded[0], loaded[3], loaded[1], tb.DelayAndSum, matched, first], scene, trials=1
+    ).rows
+    assert [row["method"] for row in rows[-3:]] == ["DelayAndSum", "matched", "first"]
+    assert rows[3]["loss_db"] == pytest.approx(rows[4]["loss_db"], abs=1e-3)
+    same = [*rows[:3], *tb.compare_traffic(loaded[2], scene, trials=1).rows]
+    assert np.ptp([row["loss_db"] for row in same]) < 1e-3 < abs(rows[0]["loss_db"] - rows[3]["loss_db"])
 
 
 def test_a_silent_receiver_is_not_left_out_of_the_scores():

@@ -1,7 +1,6 @@
 """Choosing each block's weights, at a fixed gain on the source."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -62,10 +61,9 @@ class Beam:
         self._ratios: list[float] = []  # The mean SINR of both over the block, unless the source is absent.
         self._gate: tuple[float, float] | None = None  # The power that marks a burst, and their duty cycle.
 
-    def adapt(self, x: np.ndarray, start: int, last: bool) -> None:
+    def adapt(self, x: np.ndarray, live: np.ndarray | None, start: int, last: bool) -> None:
         """Take the block that begins at snapshot ``start``. Its level must be near 1."""
         brief = last and not start and 1 < len(x) < max(64, 8 * x.shape[1])
-        live = _live(x)
         if live is not None and live.sum() < 2:
             self._block, self._ratios, self._renewed = None, [], False
             self.weights = self.weights if not live.any() else self._only(live)
@@ -169,20 +167,13 @@ class Beam:
 
     def _drown(self, x: np.ndarray, live: np.ndarray) -> np.ndarray:
         """``x`` with loud noise on its dead channels, which the tracker then treats like any interferer."""
-        self._warn()
         noise = np.random.default_rng(0).standard_normal((len(x), 2 * int((~live).sum()))).view(complex)
         x = x.copy()
         x[:, ~live] = noise * 10 * math.sqrt(norm2(x[:, live]) / x[:, live].size)
         return x
 
     def _only(self, live: np.ndarray) -> np.ndarray:
-        self._warn()
         return self._normalised(self._steering * live, live)
-
-    def _warn(self) -> None:
-        if not self._warned:
-            self._warned = True
-            warnings.warn("a channel is dead for part of the recording, and is left out there", stacklevel=2)
 
 
 def _divide(
@@ -215,13 +206,3 @@ def _noise_floor(estimate: Estimate) -> float:
     if block.crowded and estimate.noise > 0.5:  # The source is in the last one, and only its pauses show it.
         return block.noise * max(min(1, float(np.quantile(estimate.envelope.cells, 0.1))), 1e-6)
     return block.noise
-
-
-def _live(x: np.ndarray) -> np.ndarray | None:
-    """Which channels are not constant, or None if all are live."""
-    if (x[0] != x[-1]).all():
-        return None
-    suspects = (x[0] == x[-1]).nonzero()[0]
-    live = np.ones(x.shape[1], bool)
-    live[suspects] = [(x[:, channel] != x[0, channel]).any() for channel in suspects]
-    return None if live.all() else live

@@ -1,19 +1,16 @@
 """The streaming receiver."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 from ...arrays import Array
 from ...core.checks import TensorLike, as_complex, check_finite, check_integer, check_number, check_steering
-from ...core.threads import one_blas_thread
-from ...dsp.framing import Fader, Framer
-from ..reports import Meter, Quality, Recorder, Report, Track
+from ..receiver import Measurement, SourceStream
+from ..reports import Report
 from .beam import Beam
 from .manifold import Manifold
 from .method import METHOD, BlockMethod
@@ -21,12 +18,9 @@ from .method import METHOD, BlockMethod
 __all__ = ["BLOCK", "METHOD", "Extractor"]
 
 BLOCK = 4096
-_OVERDUE = 4
-# Hops of absence after which a missing source is warned of at once, and not only at the end.
-_PATIENCE = 1024
 
 
-class Extractor:
+class Extractor(SourceStream):
     """Extracts one source from a stream of snapshots, through its pauses and as it moves.
 
     While the source is absent the beam stays where it was and interferers are still nulled. The gain on the
@@ -71,155 +65,31 @@ class Extractor:
         device: torch.device | str = "cpu",
         every_block: bool | None = None,
         on_block: Callable[[Report], object] | None = None,
+        nonfinite: str = "raise",
     ) -> None:
         hop = check_integer("block", block, minimum=16) // 2
-        self._sensors, self._channels, geometry, self._manifold = _presume(
-            array, azimuth, elevation, channels
-        )
+        sensors, kept, geometry, self._manifold = _presume(array, azimuth, elevation, channels)
+        super().__init__(sensors, block, on_block, channels=kept, nonfinite=nonfinite)
         runner = BlockMethod(method, geometry, device)
         every_block = not runner.costly if every_block is None else every_block
         self._beam = Beam(self._manifold, runner, hop, hold_azimuth, every_block)
-        self._framer, self._fader = Framer(block), Fader(block)
-        self._recorder, self._meter, self._reference = Recorder(), Meter(), Meter()
-        self._hop, self._held, self._on_block = hop, hold_azimuth, on_block
-        self.delay, self.snapshots = 3 * hop, 0
-        self._dtype: np.dtype | None = None
-        self._home: torch.device | None = None  # Of the chunks, if they are tensors.
-        self._unit = 0.0  # The power of two that brings the stream's level near 1.
-        self._last_seen, self._longest_pause = 0, 2 * hop
-        self._ended, self._missed = "", False  # What ended the stream, and whether an absence was warned of.
-
-    @property
-    def found(self) -> bool:
-        """Whether the source has been found."""
-        return self._beam.tracker.course is not None
-
-    @property
-    def lost(self) -> bool:
-        """Whether it has since been absent four times longer than in any earlier pause, and than a block."""
-        return self.found and self._meter.count - self._last_seen > _OVERDUE * self._longest_pause
+        self._held = hold_azimuth
 
     @property
     def azimuth(self) -> float:
         """Where the source was last seen, in degrees. It is the given azimuth until then, and if held."""
         return self._manifold.azimuth(0.0 if self._held else self._beam.tracker.position)
 
-    @property
-    def track(self) -> Track:
-        """Presence, azimuth and estimated SINR against time."""
-        return self._recorder.track
+    def _filter(self, x: np.ndarray, live: np.ndarray, start: int, last: bool) -> np.ndarray:
+        self._beam.adapt(x, None if live.all() else live, start, last)
+        self._x, self._y = x, x @ self._beam.weights.conj().astype(x.dtype)
+        return self._y
 
-    @property
-    def quality(self) -> Quality:
-        """The estimated SINR and the dispersion of the output so far, beside delay-and-sum's."""
-        ours, reference = self._meter, self._reference
-        presence = ours.on / ours.count if ours.count else 0.0
-        return Quality(presence, ours.sinr_db, reference.sinr_db, ours.dispersion, reference.dispersion)
-
-    def push(self, chunk: TensorLike) -> Any:
-        """Take the next snapshots, and return the output samples that are ready.
-
-        Args:
-            chunk: (snapshots, sensors), of any length. All chunks must have one dtype.
-
-        Returns:
-            (samples,), a tensor or a NumPy array like ``chunk``, with its dtype and device.
-
-        Raises:
-            ValueError: If the chunk is malformed or not finite. It is then ignored, and the stream can go on.
-        """
-        if self._ended:
-            raise ValueError(f"{self._ended} has ended this stream; make a new Extractor for another")
-        with one_blas_thread:
-            x = self._checked(chunk)
-            self.snapshots += len(x)
-            return self._filter(self._framer.push(x))
-
-    def flush(self) -> Any:
-        """End the stream, and return the rest of the output: in all, one sample for each snapshot."""
-        if self._ended:
-            return self._filter([])
-        with one_blas_thread:
-            y = self._filter(self._framer.flush())
-        self._ended = "flush()"
-        if self.snapshots:
-            self._miss()
-        return y
-
-    def _checked(self, chunk: TensorLike) -> np.ndarray:
-        ready = isinstance(chunk, np.ndarray) and chunk.dtype in (np.complex64, np.complex128)
-        x = np.asarray(chunk) if ready else as_complex("chunk", chunk).numpy(force=True)
-        shape = x.shape
-        if len(shape) != 2 or shape[1] != self._sensors:
-            fix = "; it looks transposed" if shape[:-1] == (self._sensors,) else ""
-            raise ValueError(f"chunk must have shape (snapshots, {self._sensors}), found {shape}{fix}")
-        if self.snapshots and len(x) and x.dtype != self._dtype:
-            raise ValueError(f"chunk must be {self._dtype} like those before it, found {x.dtype}")
-        x = x if self._channels is None else x.take(self._channels, 1)
-        with np.errstate(all="ignore"):
-            suspect = not np.isfinite(np.vdot(x, x))
-        if suspect and len(bad := np.argwhere(~np.isfinite(x))):
-            snapshot, channel = bad[0]
-            raise ValueError(
-                f"chunk holds NaN or Inf, first at snapshot {self.snapshots + snapshot} of channel "
-                f"{channel if self._channels is None else self._channels[channel]}; drop or repair it"
-            )
-        self._dtype = self._dtype if self.snapshots else x.dtype
-        self._home = chunk.device if isinstance(chunk, Tensor) else None
-        return x
-
-    def _filter(self, blocks: Iterable[tuple[np.ndarray, bool]]) -> TensorLike:
-        try:
-            pieces = [self._step(*each) for each in blocks]
-        except BaseException as error:  # Part of a chunk is spent, so later output would be out of step.
-            self._ended = f"a {type(error).__name__}"
-            raise
-        y = np.concatenate([np.empty(0, self._dtype or np.complex64), *pieces])
-        return y if self._home is None else torch.from_numpy(y).to(self._home)
-
-    def _step(self, block: np.ndarray, last: bool) -> np.ndarray:
-        """Adapt on a block, report on it, and return the output that it completes."""
-        real, beam, start = block.real.dtype, self._beam, self._meter.count
-        values = np.ascontiguousarray(block).view(real)
-        if not self._unit and (peak := float(np.abs(values).max())):
-            self._unit = 2.0 ** -max(math.frexp(peak)[1], np.finfo(real).minexp + 2)
-        unit = self._unit or 1.0
-        x = (values * unit).view(block.dtype)
-        beam.adapt(x, start, last)
-        whole = x @ beam.weights.conj().astype(x.dtype)
-        y = self._fader.push(whole, last)
-
-        presence, on, sinr_db, reference_db = beam.presence(whole, len(y))
-        self._meter.add(y, presence, sinr_db, on)
-        if presence or not self.found:
-            reference = x[: len(y)] @ beam.reference.conj().astype(x.dtype)
-            self._reference.add(reference, presence, reference_db, on)
-        weights = np.zeros(self._sensors, x.dtype)
-        weights[self._channels or slice(None)] = beam.weights
-        report = Report(start, start + len(y), presence, self.azimuth, sinr_db, weights)
-        self._recorder.add(report)
-        if presence:
-            self._longest_pause = max(self._longest_pause, start - self._last_seen)
-            self._last_seen, self._missed = report.stop, False
-        elif report.stop - self._last_seen > _PATIENCE * self._hop:
-            self._miss()
-        if self._on_block:
-            self._on_block(report)
-        return (y.view(real) / unit).view(y.dtype)
-
-    def _miss(self) -> None:
-        """Say, once for each absence, that the source was never found or is lost."""
-        if self._missed or (self.found and not self.lost):
-            return
-        self._missed = True
-        near = f" near azimuth {self.azimuth:.1f}°" if self._manifold.directed else ""
-        if self.found:
-            message = (
-                f"the source was lost at snapshot {self._last_seen:,}{near}: it fell silent or moved away"
-            )
-        else:
-            message = f"the source was never found{near}; the output is what that beam hears"
-        warnings.warn(message, stacklevel=3)
+    def _measure(self, length: int) -> Measurement:
+        beam, x = self._beam, self._x
+        reference = x[:length] @ beam.reference.conj().astype(x.dtype)
+        seen = beam.presence(self._y, length)
+        return Measurement(beam.weights, reference if seen.share or not self.found else None, *seen)
 
 
 def _presume(

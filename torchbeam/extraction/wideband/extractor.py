@@ -2,10 +2,9 @@
 
 import copy
 import math
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import numpy as np
 import torch
@@ -17,13 +16,14 @@ from ...beamformers.wideband.base import WidebandBeamformer
 from ...beamformers.wideband.blind import BlindWideband, refine
 from ...beamformers.wideband.frost import time_delay_and_sum
 from ...beamformers.wideband.subband import Subband
-from ...core.checks import TensorLike, check_integer, check_number
+from ...core.checks import check_integer, check_number
 from ...core.linalg import energy
 from ...dsp.framing import Fader, Framer
 from ...dsp.taps import FLOOR, aligned, check_fits, filtered
 from ...frontend.aperture import Aperture, fractional_bandwidth
 from ...kernels.dispatch import fast_path
-from ..reports import Meter, Quality, Recorder, Report, Track
+from ..receiver import Measurement, SourceStream
+from ..reports import Report
 from .kept import Kept
 
 BLOCK = 32768
@@ -35,7 +35,7 @@ _CAPTURED = 10.0  # An output this much louder than the last good filter's has l
 _ENVELOPE_STEPS = 8  # For real samples, which have no modulus to refine by.
 
 
-class WidebandExtractor:
+class WidebandExtractor(SourceStream):
     """Extracts one source from a wideband stream, with :class:`BlindWideband` in half-overlapping blocks.
 
     Output sample t is the wave at the array's origin at snapshot t, or at its centre if the origin lies
@@ -56,13 +56,23 @@ class WidebandExtractor:
             subbands. A module is copied, and a wideband one keeps its own taps.
         device: Where the filters are computed and applied.
         on_block: Called with a :class:`Report` for each block. Its weights are the filter's at the carrier.
+        nonfinite: As for :class:`Extractor`.
 
     Attributes:
         filter: The latest block's, (taps, sensors), or None before the first.
         snapshots: How many have been pushed.
 
     Warns:
-        UserWarning: If the source was never found.
+        UserWarning: If the source was never found, was lost, a channel dies, or a snapshot is corrupt.
+
+    Example:
+        >>> trial = tb.Traffic(array=tb.ULA(3), snapshots=1024).draw()
+        >>> rates = {"sample_rate": 1e6, "frequency": 1e9}
+        >>> extractor = tb.WidebandExtractor(tb.ULA(3), 20, **rates, taps=3, block=4096)
+        >>> len(extractor.push(trial.x)), extractor.delay
+        (0, 6144)
+        >>> extractor.flush().shape
+        torch.Size([1024])
     """
 
     def __init__(
@@ -78,19 +88,16 @@ class WidebandExtractor:
         method: nn.Module | str | None = None,
         device: torch.device | str = "cpu",
         on_block: Callable[[Report], object] | None = None,
+        nonfinite: str = "raise",
     ) -> None:
         if not isinstance(array, Array):
             raise TypeError(
                 f"taps need positions: array must be one such as torchbeam.ULA(8), found {array!r}"
             )
-        self.azimuth = check_number("azimuth", azimuth)
+        super().__init__(array.sensors, BLOCK, on_block, real=True, nonfinite=nonfinite)
+        self._azimuth = check_number("azimuth", azimuth)
         self._elevation = check_number("elevation", elevation, minimum=-90, maximum=90)
-        self._array, self._rates, self._device, self._on_block = (
-            array,
-            (sample_rate, frequency),
-            device,
-            on_block,
-        )
+        self._array, self._rates, self._device = array, (sample_rate, frequency), device
         self._method = catalogue.build(method, array) if isinstance(method, str) else copy.deepcopy(method)
         if isinstance(self._method, WidebandBeamformer) and not isinstance(method, str):
             if taps not in (None, self._method.taps):
@@ -99,80 +106,41 @@ class WidebandExtractor:
                 )
             taps = self._method.taps
         self._taps, self._block = taps, None if block is None else check_integer("block", block, minimum=16)
-        self._recorder, self._meter, self._reference = Recorder(), Meter(), Meter()
-        self._like: Tensor | np.ndarray | None = None  # An empty output.
         self._models: tuple[BlindWideband, WidebandBeamformer | None] | None = None
         self._kept: Kept | None = None
         self._latest: tuple[Tensor, Tensor, list[float]]
         self.filter: Tensor | None = None
-        self.snapshots, self.found, self._ended = 0, False, False
-        self._unit = 0.0  # The level of the first block that has one, at which the meters run.
         self._gain, self._tail, self._good = 1 + 0j, np.empty(0), torch.empty(0)
 
     @property
-    def track(self) -> Track:
-        """Presence and estimated SINR against time."""
-        return self._recorder.track
+    def azimuth(self) -> float:
+        """Where the beam points, in degrees."""
+        return self._azimuth
 
     @property
-    def quality(self) -> Quality:
-        """The estimated SINR and the dispersion of the output so far, beside time-delay-and-sum's."""
-        ours, reference = self._meter, self._reference
-        presence = ours.on / ours.count if ours.count else 0.0
-        return Quality(presence, ours.sinr_db, reference.sinr_db, ours.dispersion, reference.dispersion)
+    def delay(self) -> int:
+        """:meth:`push` holds back fewer snapshots than this, which is one and a half blocks.
 
-    def push(self, chunk: TensorLike) -> Any:
-        """Take the next snapshots (snapshots, sensors), and return the output samples that are ready.
-
-        The output is a tensor or a NumPy array like ``chunk``, with its dtype and device. It lags by up to
-        one and a half blocks. A chunk that raises ValueError for its contents is ignored.
+        The default block may be longer for real samples. Before the first chunk, the longer one counts.
         """
-        if self._ended:
-            raise ValueError("flush() has ended this stream; make a new WidebandExtractor for another")
-        x = self._checked(chunk)
-        if self._like is None:
-            self._begin(x.dtype.kind == "f")
-            self._like = x[:0, 0].copy() if isinstance(chunk, np.ndarray) else chunk.detach().new_empty(0)
-            self._dtype = x.dtype
-        self.snapshots += len(x)
-        return self._output(self._framer.push(x))
+        if self.snapshots:
+            return super().delay
+        blocks = []
+        for real in (False, True):
+            with suppress(ValueError):
+                blocks.append(self._plan(real)[2])
+        return 3 * (max(blocks, default=self._block or BLOCK) // 2)
 
-    def flush(self) -> Any:
-        """End the stream, and return the rest of the output: in all, one sample for each snapshot."""
-        y = np.empty(0, np.complex64) if self._like is None else self._output(self._framer.flush())
-        if self.snapshots and not (self.found or self._ended):
-            warnings.warn(
-                f"the source was never found near azimuth {self.azimuth:.1f}°; "
-                "the output is what that beam hears",
-                stacklevel=2,
-            )
-        self._ended = True
-        return y
+    def _plan(self, real: bool) -> tuple[float, Aperture, int]:
+        """The fractional bandwidth, the aperture and the block, which depend on whether samples are real."""
+        bandwidth = fractional_bandwidth(*self._rates, real)
+        aperture = Aperture.of(self._array, self.azimuth, self._elevation, bandwidth, real)
+        weights = aperture.taps(self._taps, real) * self._array.sensors
+        return bandwidth, aperture, self._block or max(BLOCK, _SNAPSHOTS_PER_WEIGHT * weights)
 
-    def _checked(self, chunk: TensorLike) -> np.ndarray:
-        if not isinstance(chunk, TensorLike):
-            raise TypeError(f"chunk must be a tensor or a NumPy array, found {type(chunk).__name__}")
-        x = chunk.numpy(force=True) if isinstance(chunk, Tensor) else chunk
-        if x.dtype not in (np.float32, np.float64, np.complex64, np.complex128):
-            raise TypeError(f"chunk must hold floats or complex numbers of 32 or 64 bits, found {x.dtype}")
-        if x.ndim != 2 or x.shape[1] != self._array.sensors:
-            raise ValueError(f"chunk must have shape (snapshots, {self._array.sensors}), found {x.shape}")
-        if self._like is not None and x.dtype != self._dtype:
-            raise ValueError(f"chunk must be {self._dtype} like those before it, found {x.dtype}")
-        if not np.isfinite(x).all():
-            snapshot, channel = np.argwhere(~np.isfinite(x))[0]
-            raise ValueError(
-                f"chunk holds NaN or Inf, first at snapshot {self.snapshots + snapshot} of channel "
-                f"{channel}; drop or repair it"
-            )
-        return x
-
-    def _begin(self, real: bool) -> None:
-        """Settle what depends on whether the samples are real."""
-        self._real, self._bandwidth = real, fractional_bandwidth(*self._rates, real)
-        self._aperture = Aperture.of(self._array, self.azimuth, self._elevation, self._bandwidth, real)
-        weights = self._aperture.taps(self._taps, real) * self._array.sensors
-        block = self._block or max(BLOCK, _SNAPSHOTS_PER_WEIGHT * weights)
+    def _begin(self, dtype: np.dtype) -> None:
+        self._real = dtype.kind == "f"
+        self._bandwidth, self._aperture, block = self._plan(self._real)
         if self._taps is not None:
             check_fits(block // 2 * 2, self._array.sensors, self._taps, "snapshots in a block")
         self._framer, self._fader = Framer(block), Fader(block)
@@ -192,40 +160,31 @@ class WidebandExtractor:
         default = BlindWideband(_network(self._device), taps, None, **steps)
         return default, method and method.to(self._device).eval()
 
-    def _output(self, blocks: Iterable[tuple[np.ndarray, bool]]) -> TensorLike:
-        y = np.concatenate([np.empty(0, self._dtype), *(self._step(*each) for each in blocks)])
-        return torch.from_numpy(y).to(self._like.device) if isinstance(self._like, Tensor) else y
-
     @torch.no_grad()
-    def _step(self, block: np.ndarray, last: bool) -> np.ndarray:
-        """Adapt on a block, report on it, and return the output that it completes."""
-        unit = 2.0 ** math.frexp(float(np.abs(block).max()))[1]
-        x = torch.from_numpy(block / unit).to(self._device)
-        x = x.to(x.dtype.to_complex())
-        kept = None if last or self._kept is None else self._kept.output(x, unit)
+    def _filter(self, x: np.ndarray, live: np.ndarray, start: int, last: bool) -> np.ndarray:
+        unit = 2.0 ** math.frexp(float(np.abs(x).max()))[1]
+        z = torch.from_numpy(x / unit).to(self._device)
+        z = z.to(z.dtype.to_complex())
+        kept = None if last or self._kept is None or not live.all() else self._kept.output(z, unit)
         if kept is None:
-            self._latest = self._adapt(x, unit)
-        w, plain, (sinr_db, plain_db) = self._latest
-        whole = (aligned(w, x) if kept is None else kept).numpy(force=True).astype(complex) * unit
+            self._latest = self._adapt(z, torch.from_numpy(live).to(z.device), unit)
+        w = self._latest[0]
+        whole = (aligned(w, z) if kept is None else kept).numpy(force=True).astype(complex) * unit
         gain = self._join(whole)
-        y = self._fader.push(gain * whole, last)
-        self.filter = w = gain.conjugate() * w
+        self.filter, self._input = gain.conjugate() * w, (z, unit)
+        return gain * whole
 
-        start, presence = self._meter.count, float(not math.isnan(sinr_db))
-        self._unit = self._unit or unit * bool(block.any())
-        self._meter.add(y / (self._unit or 1), presence, sinr_db, None)
-        heard = filtered(plain, x[: len(y) + len(w) - 1]).numpy(force=True) * (unit / (self._unit or 1))
-        self._reference.add(heard, presence, plain_db, None)
-        report = Report(start, start + len(y), presence, self.azimuth, sinr_db, w.sum(0).numpy(force=True))
-        self._recorder.add(report)
-        if self._on_block:
-            self._on_block(report)
-        return (y.real if self._real else y).astype(self._dtype)
+    def _measure(self, length: int) -> Measurement:
+        assert self.filter is not None
+        (x, unit), (_, plain, (sinr_db, plain_db)) = self._input, self._latest
+        heard = filtered(plain, x[: length + len(plain) - 1]).numpy(force=True) * unit
+        weights, presence = self.filter.sum(0).numpy(force=True), float(not math.isnan(sinr_db))
+        return Measurement(weights, heard, presence, None, sinr_db, plain_db)
 
-    def _adapt(self, x: Tensor, unit: float) -> tuple[Tensor, Tensor, list[float]]:
+    def _adapt(self, x: Tensor, live: Tensor, unit: float) -> tuple[Tensor, Tensor, list[float]]:
         """The filter, time-delay-and-sum's, and both SINRs in dB, which are NaN without the source."""
         default, method = self._models = self._models or self._build(len(x))
-        live = (x != x[:1]).any(0)  # A dead channel would meet the constraint and give no output at all.
+        # A dead channel would meet the constraint and give no output at all.
         a = self._aperture.a.to(x) * (live if live.any() else 1)
         x, delays = x * live, self._aperture.delays.to(x.real)
         with fast_path(False):  # The fused kernel would save a tenth, for a second and 100 MB to load.
@@ -243,7 +202,7 @@ class WidebandExtractor:
         if held and energy(filtered(w, fit.x)) > _CAPTURED * energy(filtered(self._good, fit.x)):
             w, present = self._good, False
         if present:
-            self.found, self._good = True, w
+            self._good = w
         decibels = [10 * math.log10(max(float(reference.sinr(each)), FLOOR)) for each in (w, plain)]
         steady = present and method is None
         self._kept = Kept(w * live, fit, unit, 10 ** (decibels[0] / 10)) if steady else None
