@@ -37,7 +37,7 @@ class ReducedBatch(NamedTuple):
 class Choice(Gap):
     """:class:`Gap` for a :class:`torchbeam.HybridCCMAVF`, with and without the batch's array.
 
-    Running the tracks costs far more than judging them. So while the neural layers are frozen, each step
+    Running the experts costs far more than judging them. So while the neural layers are frozen, each step
     also learns from a few recent batches again. A resumed run starts without those, and so differs slightly
     from one that was never stopped.
 
@@ -93,5 +93,5 @@ class Choice(Gap):
         return bounds.mean((final + unaided) / 2 + self.hint * hint)[0]
 
     def _cost(self, w: Tensor, truth: tb.Trials, bounds: Bounds) -> Tensor:
-        # A track that has no direction to use ends at zero, for which the model gives delay-and-sum.
+        # An expert that has no direction to use ends at zero, for which the model gives delay-and-sum.
         return self.cost(torch.where(energy(w) > 0, w, truth.a[:, None]), truth, bounds)

@@ -1,11 +1,10 @@
 """Extracting a source that comes in bursts."""
 
-import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from ...core.checks import check_integer
-from ...core.linalg import abs2, cholesky_solve, loaded_cholesky, normalise, output
+from ...core.linalg import abs2, normalise, output
+from ...dsp.envelope import envelope_step, moving_mean
 from .whitened import Blind
 
 # Added to the envelope, whose mean is 1, so that no silence outweighs the rest beyond complex64's reach.
@@ -14,16 +13,9 @@ _FLOOR = 1e-5
 
 def envelope_weighted(z: Tensor, v: Tensor, iterations: int, window: int) -> Tensor:
     """Repeat v ← E[z zᴴ / σ²]⁻¹v and normalise, where σ² is |vᴴz|² averaged over ``window`` snapshots."""
-    counts = _sums(torch.ones_like(z.real[..., 0]), window)
     for _ in range(iterations):
-        weights = (_sums(abs2(output(v, z)), window) / counts + _FLOOR).reciprocal()
-        v = normalise(cholesky_solve(loaded_cholesky(z.mT @ (weights[..., None] * z.conj())), v))[0]
+        v = normalise(envelope_step(z, v, moving_mean(abs2(output(v, z)), window) + _FLOOR))[0]
     return v
-
-
-def _sums(power: Tensor, window: int) -> Tensor:
-    """Centred moving sums. Differences of a running sum would lose the gaps to rounding."""
-    return pad(power, (window // 2, (window - 1) // 2)).unfold(-1, window, 1).sum(-1)
 
 
 class EnvelopeWeighted(Blind):

@@ -8,6 +8,7 @@ from torch import Tensor
 from ...core.checks import check_integer, check_number
 from ...core.linalg import abs2, distortionless, energy, inner, matvec, nonzero, normalise
 from ...doa.subspace import split
+from ...dsp.whitening import whitener
 from ..base import Beamformer
 
 # The part of a outside the sources' subspace is searched too, if its share of a outweighs this many
@@ -52,9 +53,9 @@ def whiten(x: Tensor, a: Tensor, loading: float = 10.0, rank: int | None = None)
     look = torch.cat([look[..., :size], length.to(look) * (share > _MOST)], -1)
 
     level = nonzero(abs2(x).mean((-2, -1)))[..., None]
-    whitener = basis * (used * (powers * level).rsqrt())[..., None, :]
+    matrix = whitener(basis, powers * level, used)
     start = normalise(look * (used * powers.sqrt() / (powers + loading * noise)))[0]
-    return Whitened(x @ whitener.conj(), whitener, start)
+    return Whitened(x @ matrix.conj(), matrix, start)
 
 
 class Blind(Beamformer):
@@ -75,8 +76,8 @@ class Blind(Beamformer):
         raise NotImplementedError(f"{type(self).__name__} must implement extract(z, v)")
 
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
-        z, whitener, start = whiten(x, a, self.loading, self.rank)
-        first, w = matvec(whitener, start), matvec(whitener, self.extract(z, start))
+        z, matrix, start = whiten(x, a, self.loading, self.rank)
+        first, w = matvec(matrix, start), matvec(matrix, self.extract(z, start))
         # Both have unit output power, so their responses to a say how much of it can be the wanted source's.
         response = abs2(inner(a, w))
         listening = response > torch.maximum(

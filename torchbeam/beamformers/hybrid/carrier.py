@@ -10,7 +10,7 @@ from ...core.linalg import abs2, energy, inner, phasor
 
 _TINY = 1e-6  # Relative to the output's power, which is 1.
 _OFFSET_PENALTY = 1.6  # How strongly small carrier offsets are preferred.
-_DOUBT = 0.22  # About the error of a phase that a few dozen symbols give, in radians.
+_PHASE_ERROR = 0.22  # About that of a phase that a few dozen symbols give, in radians.
 
 
 class Carrier(NamedTuple):
@@ -44,7 +44,7 @@ def hedged(found: Carrier, y: Tensor) -> Carrier:
     phase = _phase(_harmonics(y)[1].sum(-1, keepdim=True))
     still = torch.zeros_like(phase)
     return Carrier(
-        torch.cat([found.phase, phase, phase - _DOUBT, phase + _DOUBT]),
+        torch.cat([found.phase, phase, phase - _PHASE_ERROR, phase + _PHASE_ERROR]),
         torch.cat([found.frequency, still, still, still]),
     )
 

@@ -77,8 +77,8 @@ class Evidence(NamedTuple):
 
 
 def gather(basis: Eigenbasis, spectrum: Spectrum, start: Tensor, last: Iterate) -> Evidence:
-    """Run every track from the neural model's ``start`` and ``last`` iterate, and describe the outcomes."""
-    v, g, misfits = _run_tracks(basis, spectrum.signal, start, last.v)
+    """Run every expert from the neural model's ``start`` and ``last`` iterate, and describe the outcomes."""
+    v, g, misfits = _run_experts(basis, spectrum.signal, start, last.v)
     pending = torch.cat([energy(g * spectrum.signal), energy(g * (1 - spectrum.signal))], -1)
     candidates = [
         of_outputs(basis, spectrum, v, v[:REFERENCES]),
@@ -113,7 +113,7 @@ def _frame(basis: Eigenbasis) -> Tensor:
     return torch.cat([inside, outside], -2) * basis.powers.rsqrt()[..., None]
 
 
-def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> ExpertOutput:
+def _run_experts(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> ExpertOutput:
     """One for each of ``CANDIDATES``, along a new first dimension."""
     free, for_bursts = (
         basis.occupied if basis.snapshots >= ample * basis.sensors else signal
@@ -138,7 +138,7 @@ def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor
     if basis.snapshots <= _VERY_SHORT:
         qam = hedged(qam, y)
         starts = torch.cat([starts] * (len(qam.phase) // len(starts)))
-    courses = [
+    experts = [
         Expert(Kind.SYMBOLS, v, free, 2, levels=2, carrier=psk),
         Expert(Kind.SYMBOLS, starts, free, 8 if short else 5, levels=4, carrier=qam),
         Expert(Kind.SYMBOLS, starts, free, 8 if short else 4, levels=8, carrier=qam),
@@ -146,7 +146,7 @@ def _run_tracks(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor
     ]
     given = torch.stack([neural, start, unit(basis.capon * basis.powers)])
     still = ExpertOutput(given, torch.zeros_like(given), torch.ones_like(given.real[..., :2]))
-    parts = zip(still, blind, follow(basis, courses), strict=True)
+    parts = zip(still, blind, follow(basis, experts), strict=True)
     return ExpertOutput(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
 
 

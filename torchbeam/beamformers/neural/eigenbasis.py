@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 from ...core.constants import EMPTY
 from ...core.linalg import abs2, combine, eigh, inner, matvec, nonzero, normalise, output
 from ...dsp.covariance import covariance
+from ...dsp.whitening import whitener
 
 FLOOR = EMPTY
 
@@ -36,7 +37,7 @@ class Eigenbasis:
         occupied = values > FLOOR * peak
         powers = torch.where(occupied, values / peak, FLOOR)
         self._vectors = vectors * occupied[..., None, :]
-        self._whitener = pad(self._vectors * (powers * peak).rsqrt()[..., None, :], (0, 1))
+        self._whitener = pad(whitener(vectors, powers * peak, occupied), (0, 1))
 
         a = normalise(a)[0]
         inside = output(a, self._vectors.mT).conj()

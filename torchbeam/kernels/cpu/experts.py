@@ -1,6 +1,6 @@
-"""The tracks of the hybrid CCM-AVF on one trial at a time. ``beamformers/hybrid/experts.py`` has the maths.
+"""The experts of the hybrid CCM-AVF on one trial at a time. ``beamformers/hybrid/experts.py`` has the maths.
 
-Each kind of track turns the output y into a target in place, and returns its misfit and what else it needs.
+Each kind of expert turns the output y into a target in place, and returns its misfit and what else it needs.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def tracks(
     whitener: ndarray, free: ndarray, sources: ndarray, frequencies: ndarray, vs: ndarray, gs: ndarray,
     misfits: ndarray,
 ) -> None:  # fmt: skip
-    """Move ``vs`` (trials, tracks, directions) by their rows (kind, iterations, levels) of ``plans``."""
+    """Move ``vs`` (trials, experts, directions) by their rows (kind, iterations, levels) of ``plans``."""
     real, n, sensors = x.real.dtype.type, x.shape[1], x.shape[2]
     first, last, longest, ring_sharpness, odds, smoothing, most, ridge, tiny = tuning
     data, series = tiles.empty(n, x), tiles.zeros((3, 2), n + int(smoothing), x)
