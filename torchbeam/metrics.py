@@ -23,9 +23,24 @@ from .dsp.taps import aligned
 from .simulation.scores import filter_powers, optimal_filter
 from .simulation.trials import Trials, WidebandTrials, as_batch, is_single
 
+FEWEST_SCORED = 8  # Snapshots. With fewer, the fitted gain absorbs much of the interference.
+
 
 def apply_weights(w: TensorLike, x: TensorLike) -> Tensor:
-    """The output y = wᴴx, equation (2): (..., sensors), (..., snapshots, sensors) -> (..., snapshots)."""
+    """The beamformer's output $y(t) = w^H x(t)$, equation (2).
+
+    Args:
+        w: Weights, (..., sensors).
+        x: Snapshots, (..., snapshots, sensors).
+
+    Returns:
+        Shape (..., snapshots).
+
+    Example:
+        >>> trials = tb.Scene.named("paper").draw(2, 50)
+        >>> tb.apply_weights(tb.SMI()(trials.x, trials.a), trials.x).shape
+        torch.Size([2, 50])
+    """
     x, w = check_pair(x, w, "w")
     y = output(w, x)
     if not is_finite(y):
@@ -36,7 +51,9 @@ def apply_weights(w: TensorLike, x: TensorLike) -> Tensor:
 
 
 def apply_taps(w: TensorLike, x: TensorLike) -> Tensor:
-    """A wideband beamformer's output y(t) = Σₗ w[l]ᴴ x(t + taps // 2 − l), one sample for each snapshot.
+    r"""A wideband beamformer's output, one sample for each snapshot.
+
+    For $L$ taps it is $y(t) = \sum_l w_l^H x(t + \lfloor L/2 \rfloor - l)$.
 
     Within taps // 2 of either end, the snapshots that are missing are predicted from the covariance of ``x``,
     as zeros in their place would let the interferers through.
@@ -47,6 +64,12 @@ def apply_taps(w: TensorLike, x: TensorLike) -> Tensor:
 
     Returns:
         Shape (..., snapshots).
+
+    Example:
+        >>> trials = tb.Scene.named("skewed").draw(2, 200)
+        >>> w = tb.Frost(taps=5)(trials.x, trials.a, trials.delays)
+        >>> tb.apply_taps(w, trials.x).shape
+        torch.Size([2, 200])
     """
     w = as_complex("w", w, "taps", "sensors")
     x, _ = check_pair(x, w[..., 0, :], "w")
@@ -63,10 +86,16 @@ def apply_taps(w: TensorLike, x: TensorLike) -> Tensor:
 def output_sinr(
     w: TensorLike, trials: Trials, at: Sequence[int] | None = None, *, tapped: bool | None = None
 ) -> Tensor:
-    """Output SINR in dB, from the true scene and not from samples.
+    r"""The output signal-to-interference-plus-noise ratio in dB.
 
-    It is the wanted source's power while it is on, over the mean power of the interferers and the noise.
-    In a wideband scene only a multiple of the wanted waveform counts as wanted, and colouring it as noise.
+    It is the wanted source's power while it is on, over the mean power of the interferers and the noise. With
+    the true responses $h_k$ and noise powers $\sigma_m^2$ it is exact:
+
+    $$\mathrm{SINR} = \frac{|w^H h_0|^2}{\sum_{k \ge 1} |w^H h_k|^2 + \sum_m \sigma_m^2 |w_m|^2}.$$
+
+    Trials that hold only the sent waveform $s$ need ``at``, and are measured on the snapshots after each
+    count, where the output is split into $g s$ and a residual by the least-squares gain $g$. There, and in a
+    wideband scene, only a multiple of the waveform counts as wanted, and any distortion of it as noise.
 
     Args:
         w: Shape (trials, ..., sensors), or (..., sensors) for a single trial. A wideband beamformer's filter
@@ -79,6 +108,11 @@ def output_sinr(
 
     Returns:
         Shape (trials, ...).
+
+    Example:
+        >>> trials = tb.Scene.named("paper").draw(20, 100)
+        >>> round(tb.output_sinr(tb.CCMAVF()(trials.x, trials.a), trials).mean().item())
+        15
     """
     _check_trials(trials)
     w = as_complex("w", w, "sensors")
@@ -90,9 +124,41 @@ def output_sinr(
     if not shape or len(w) != len(trials) or (at is not None and shape[1:] != (len(at),)):
         wanted = (len(trials), "..." if at is None else len(at), *["taps"] * tapped, w.shape[-1])
         raise ValueError(f"w must have shape ({', '.join(map(str, wanted))}), found {tuple(w.shape)}")
-    sources, noise = output_powers(w, trials, at, tapped)
-    ratio = sources[..., 0] / (sources[..., 1:].sum(-1) + noise)
-    return _decibels(ratio).to(w.real.dtype).reshape(shape)
+    if trials.responses is None:
+        return _measured_sinr(w, trials, at, tapped)
+    return sinr_of(*output_powers(w, trials, at, tapped)).to(w.real.dtype).reshape(shape)
+
+
+def sinr_of(sources: Tensor, noise: Tensor) -> Tensor:
+    """The SINR in dB from :func:`output_powers`."""
+    return _decibels(sources[..., 0] / (sources[..., 1:].sum(-1) + noise))
+
+
+def _measured_sinr(w: Tensor, trials: Trials, at: Sequence[int] | None, tapped: bool) -> Tensor:
+    if trials.signal is None:
+        raise ValueError("these trials hold no truth to score against; give them signal, or responses")
+    snapshots = trials.x.shape[-2]
+    if at is None or max(at := check_counts(at, snapshots)) + FEWEST_SCORED > snapshots:
+        raise ValueError(
+            "trials with only a waveform are scored on the snapshots after those that w was adapted on. "
+            f"For w from x[:, :n], with n at most {snapshots - FEWEST_SCORED}, call "
+            "output_sinr(w[:, None], trials, at=[n])"
+        )
+    ratios = []
+    for weights, count in zip(w.to(trials.x).unbind(1), at, strict=True):
+        s = normalise(trials.signal[:, count:])[0]
+        if not (on := (s != 0).sum(-1)).all():
+            raise ValueError(
+                f"signal is zero after the first {count} snapshots of a trial, so it has no score"
+            )
+        y = normalise(
+            aligned(weights, trials.x)[:, count:] if tapped else output(weights, trials.x[:, count:])
+        )[0]
+        gain = inner(s, y)
+        # The gain takes one degree of freedom from the residual.
+        residual = energy(y - gain * s)[:, 0].clamp(min=torch.finfo(s.dtype).eps ** 2) / (s.shape[-1] - 1)
+        ratios.append(abs2(gain)[:, 0] / on / residual)
+    return _decibels(torch.stack(ratios, 1))
 
 
 def output_powers(
@@ -117,7 +183,10 @@ def output_powers(
 
 
 def optimal_sinr(trials: Trials, at: Sequence[int] | None = None, *, taps: int = 1) -> Tensor:
-    """The highest SINR that any weights reach, sᴴ R⁻¹ s in dB, with the true response and covariance.
+    """The highest SINR that any weights reach, in dB: $h_0^H R_{i+n}^{-1} h_0$.
+
+    It is that of the MVDR beamformer with the true response $h_0$ and the true covariance $R_{i+n}$ of the
+    interference and noise (Van Trees, *Optimum Array Processing*).
 
     Args:
         trials: What to score.
@@ -126,8 +195,15 @@ def optimal_sinr(trials: Trials, at: Sequence[int] | None = None, *, taps: int =
 
     Returns:
         Shape (trials,), or (trials, len(at)) for the scene after each of those snapshot counts.
+
+    Example:
+        >>> alone = tb.Scene(array=tb.ULA(10), snr_db=0, interferers=0).draw(1, 8)
+        >>> round(tb.optimal_sinr(alone).item())
+        10
     """
     _check_trials(trials)
+    if "responses" not in trials.truth:
+        raise ValueError("the optimum needs the true responses and noise_power, which these trials lack")
     if is_single(trials):
         return optimal_sinr(as_batch(trials), at, taps=taps)[0]
     active = _active(trials, at)
@@ -153,7 +229,22 @@ def _narrowband_optimum(trials: Trials, ends: Tensor) -> Tensor:
 
 
 def beam_pattern(w: TensorLike, array: Array, azimuth: Angle, elevation: Angle = 0.0) -> Tensor:
-    """The power response |wᴴa(azimuth, elevation)|² in dB: weights (..., sensors) -> (..., *angles)."""
+    r"""The power pattern $|w^H a(\theta, \phi)|^2$ in dB.
+
+    Args:
+        w: Weights, (..., sensors).
+        array: Gives the steering vectors $a$.
+        azimuth: In degrees, of any shape.
+        elevation: In degrees; it broadcasts with ``azimuth``.
+
+    Returns:
+        Shape (..., *angles).
+
+    Example:
+        >>> array = tb.ULA(8)
+        >>> tb.beam_pattern(array.steering(0) / 8, array, [5, 21]).round().tolist()
+        [-2.0, -13.0]
+    """
     if not isinstance(array, Array):
         raise TypeError(f"array must be an array such as torchbeam.ULA(8), found {type(array).__name__}")
     w = _check_weights(w, array.sensors)
@@ -162,7 +253,23 @@ def beam_pattern(w: TensorLike, array: Array, azimuth: Angle, elevation: Angle =
 
 
 def white_noise_gain(w: TensorLike, a: TensorLike) -> Tensor:
-    """|wᴴa|² / wᴴw in dB, shape (...). Delay-and-sum has the highest: 10 log10(sensors) if ``a`` is ideal."""
+    r"""The array gain against white noise, $|w^H a|^2 / w^H w$ in dB.
+
+    Delay-and-sum has the highest, $10 \log_{10} N$ for $N$ ideal sensors. A low gain warns that the weights
+    are sensitive to errors in the array.
+
+    Args:
+        w: Weights, (..., sensors).
+        a: The steering vector, (..., sensors).
+
+    Returns:
+        Shape (...).
+
+    Example:
+        >>> a = tb.ULA(10).steering(20)
+        >>> round(tb.white_noise_gain(a / 10, a).item())
+        10
+    """
     a = as_complex("a", a, "sensors")
     check_steering(a)
     w = _check_weights(w, a.shape[-1])
@@ -171,10 +278,19 @@ def white_noise_gain(w: TensorLike, a: TensorLike) -> Tensor:
 
 
 def constant_modulus_cost(y: TensorLike, modulus: float | str = 1.0) -> Tensor:
-    """E[(|y|² − ν)²] over the snapshots of an output (..., snapshots): equation (3). Shape (...).
+    r"""The constant-modulus cost $E[(|y|^2 - \nu)^2]$, equation (3).
 
-    With ``modulus="auto"`` the output is first scaled to unit power, which gives its modulus dispersion:
-    0 for a constant modulus and 1 for Gaussian noise, at any level.
+    Args:
+        y: An output, (..., snapshots).
+        modulus: The target $\nu$. With ``"auto"`` the output is first scaled to unit power, which gives its
+            modulus dispersion: 0 for a constant modulus and 1 for Gaussian noise, at any level.
+
+    Returns:
+        Shape (...).
+
+    Example:
+        >>> tb.constant_modulus_cost(torch.tensor([2, 2j, -2, -2j])).item()
+        9.0
     """
     target, y = check_modulus(modulus), as_complex("y", y, "snapshots")
     check_finite("y", y)
@@ -187,7 +303,9 @@ def constant_modulus_cost(y: TensorLike, modulus: float | str = 1.0) -> Tensor:
 
 def _check_trials(trials: Trials) -> None:
     if not isinstance(trials, Trials):
-        raise TypeError(f"trials must be what Scene.draw returned, found {type(trials).__name__}")
+        raise TypeError(
+            f"trials must be what Scene.draw returned, or torchbeam.Trials, found {type(trials).__name__}"
+        )
 
 
 def _check_weights(w: TensorLike, sensors: int, tapped: bool = False) -> Tensor:
@@ -221,7 +339,7 @@ def _heard(active: Tensor) -> Tensor:
 def _active(trials: Trials, at: Sequence[int] | None) -> Tensor:
     """Whether each interferer has appeared, (trials, len(at) or 1, interferers)."""
     snapshots = trials.x.shape[-2]
-    counts = trials.onsets.new_tensor([snapshots] if at is None else check_counts(at, snapshots))
+    counts = trials.onsets.new_tensor([max(snapshots, 1)] if at is None else check_counts(at, snapshots))
     return trials.onsets[:, None, 1:] < counts[:, None]
 
 
