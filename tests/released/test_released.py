@@ -15,18 +15,38 @@ import pytest
 import torch
 
 import torchbeam as tb
+from tests.released import interface
 from tests.support import assert_same
 from tests.train.training.runs import command
 
-RELEASE = Path(__file__).parent / "0.1.0"
-NUMBERS = dict(np.load(RELEASE / "numbers.npz"))
-SCENES = json.loads((RELEASE / "scenes.json").read_text())
+RELEASES = sorted(Path(__file__).parent.glob("*.*.*/"))
+FIRST, SECOND = RELEASES[:2]
+
+
+def stored(release, name):
+    return json.loads((release / name).read_text(encoding="utf-8"))
+
+
+def numbers(release, name):
+    with np.load(release / "numbers.npz") as arrays:
+        return arrays[name]
+
+
+def each(cases):
+    return pytest.mark.parametrize(
+        ("release", "name"), cases, ids=lambda value: getattr(value, "name", value)
+    )
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def torchbeam(tmp_path, monkeypatch):
+def torchbeam(release, tmp_path, monkeypatch):
     """Runs a command in a copy of the user's folder."""
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "copy"))
+    monkeypatch.chdir(shutil.copytree(release, tmp_path / "copy"))
     monkeypatch.setattr(sys, "path", list(sys.path))
     return lambda name, *overrides: command(name, "--config-dir", "mine", *overrides)
 
@@ -36,28 +56,80 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def test_public_names_remain():
-    assert set((RELEASE / "names.txt").read_text().split()) <= set(tb.__all__)
+def test_public_names_remain(release):
+    assert set((release / "names.txt").read_text().split()) <= set(tb.__all__)
+
+
+def test_every_call_that_fitted_a_signature_still_does():
+    old, new = stored(SECOND, "signatures.json"), interface.signatures()
+    broken = [f"{name} is gone" for name in old.keys() - new.keys()]
+    for name in old.keys() & new.keys():
+        broken += [f"{name}: {why}" for why in interface.breaks(old[name] or [], new[name] or [])]
+    assert not broken, "\n".join(sorted(broken))
+
+
+@pytest.mark.parametrize(
+    ("changed", "why"),
+    [
+        (lambda x, *, y=1: 0, "y has moved"),
+        (lambda x, z=0, y=1: 0, "y has moved"),
+        (lambda x, y=2: 0, "the default of y was 1 and is 2"),
+        (lambda x: 0, "y is gone"),
+        (lambda x, y=1, *, z: 0, "z is new and required"),
+    ],
+)
+def test_a_changed_signature_is_noticed(changed, why):
+    old = interface.parameters(lambda x, y=1: 0)
+    assert list(interface.breaks(old, interface.parameters(changed))) == [why]
+
+
+def test_flags_and_config_keys_remain():
+    assert set((SECOND / "flags.txt").read_text().split()) <= set(interface.flags())
+    now = interface.config_keys()
+    for file, keys in stored(SECOND, "config-keys.json").items():
+        assert set(keys) <= set(now[file]), file
+
+
+@each([(SECOND, path.stem) for path in sorted(SECOND.glob("examples/*.txt"))])
+def test_the_examples_of_its_manual_run(release, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(release / "examples" / f"{name}.txt"), run_name="__main__")
 
 
 def test_the_example_script_still_writes_a_recording(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["example_recording.py"])
-    runpy.run_path(str(RELEASE.parents[2] / "scripts/example_recording.py"), run_name="__main__")
+    runpy.run_path(str(FIRST.parents[2] / "scripts/example_recording.py"), run_name="__main__")
     assert tb.read_recording("capture.mat").sensors == 8
 
 
-@pytest.mark.parametrize("name", SCENES)
-def test_a_seed_draws_the_same_trials(name):
-    assert_same(tb.Scene.named(**SCENES[name]).draw(2, 4, seed=7, first=31).x, NUMBERS[name], 1e-4)
+@each([(release, name) for release in RELEASES for name in stored(release, "scenes.json")])
+def test_a_seed_draws_the_same_trials(release, name):
+    scene = tb.Scene.named(**stored(release, "scenes.json")[name])
+    assert_same(scene.draw(2, 4, seed=7, first=31).x, numbers(release, name), 1e-4)
 
 
-@pytest.mark.parametrize("name", ["small.pt", "network.pt", "neural-ccm-avf", "unfolded-ccm-avf"])
-def test_a_model_computes_the_same_weights(name):
-    model = tb.load(RELEASE / name) if "." in name else tb.pretrained(name)
+@each(
+    [
+        *((release, path.name) for release in RELEASES for path in sorted(release.glob("*.pt"))),
+        (FIRST, "neural-ccm-avf"),
+        (FIRST, "unfolded-ccm-avf"),
+        (SECOND, "hybrid-ccm-avf"),
+        (SECOND, "unfolded-ccm-avf-8"),
+    ]
+)
+def test_a_model_computes_the_same_weights(release, name):
+    model = tb.load(release / name) if "." in name else tb.pretrained(name)
     scene = tb.Scene.named("uncalibrated", array=tb.ULA(8), interferers=2)
-    trials = scene.draw(3, 40, dtype=torch.complex128)
-    assert_same(model(trials.x, trials.a), NUMBERS[name], 1e-6)
+    trials = scene.draw(3, 40 if release == FIRST else 60, dtype=torch.complex128)
+    found, expected = model(trials.x, trials.a), numbers(release, name)
+    assert_same(found.flatten(1), expected.reshape(3, -1), 1e-6)
+
+
+def test_a_calibration_corrects_the_same():
+    x = tb.Scene.named("uncalibrated", array=tb.ULA(8), interferers=2).draw(1, 200).x[0]
+    corrected = tb.Calibration.read(SECOND / "calibration.csv").correct(x)
+    assert_same(corrected[80:90], numbers(SECOND, "calibration.csv"))
 
 
 @pytest.mark.parametrize("experiment", ["small", "network"])

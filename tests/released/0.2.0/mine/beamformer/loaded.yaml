@@ -1,0 +1,2 @@
+_target_: torchbeam.SMI
+loading: 0.3
