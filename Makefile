@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/torchbeam evaluate experiment=paper trials=200
 
 test: install
-	$(MAKE) --jobs 2 lint wheel docs
+	$(MAKE) --jobs 2 lint docs
 	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
 
 lint: install
@@ -27,7 +27,7 @@ lint: install
 wheel: install
 	$(BIN)/python -m scripts.tools.check_wheel
 
-docs: install
+docs: wheel
 	$(BIN)/python -m scripts.tools.build_docs
 
 format: install

@@ -2,15 +2,17 @@
 
 import json
 import re
-import runpy
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from pdoc import doc, render
+
+from scripts.tools.site.markup import restructured
+from scripts.tools.site.reference import gaps
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.ipynb"  # scripts/tools/check_wheel.py runs it.
+TUTORIALS = sorted((ROOT / "docs").glob("*.ipynb"))  # scripts/tools/check_wheel.py runs them.
 
 
 def examples(page):
@@ -33,7 +35,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_resolve():
     links = [
         (page, *link)
-        for page in (*PAGES, TUTORIAL)
+        for page in (*PAGES, *TUTORIALS)
         for link in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8"))
     ]
     assert links
@@ -45,20 +47,15 @@ def test_links_resolve():
     assert not broken, "\n".join(broken)
 
 
-def test_the_tutorial_holds_no_outputs_that_could_go_stale():
-    cells = json.loads(TUTORIAL.read_text(encoding="utf-8"))["cells"]
+@pytest.mark.parametrize("tutorial", TUTORIALS, ids=lambda path: path.name)
+def test_a_tutorial_holds_no_outputs_that_could_go_stale(tutorial):
+    cells = json.loads(tutorial.read_text(encoding="utf-8"))["cells"]
     assert {len(cell["outputs"]) for cell in cells if cell["cell_type"] == "code"} == {0}
-
-
-CARELESS = '''
-from dataclasses import dataclass
-
-__all__ = ["Box", "bare"]
 
 
 @dataclass
 class Box:
-    """It has a width, and x[n](t).
+    """It has a width.
 
     Attributes:
         height: Upwards.
@@ -68,22 +65,14 @@ class Box:
     width: float
 
 
-def bare():
-    pass
-'''
+def test_the_reference_names_what_is_not_described():
+    assert list(gaps("Box", Box)) == ["Box does not describe its field width"]
+    assert list(gaps("bare", lambda: 0)) == ["bare has no docstring"]
 
 
-def test_the_reference_names_what_is_not_described(tmp_path, monkeypatch):
-    script = runpy.run_path(str(ROOT / "scripts" / "tools" / "build_docs.py"))
-    (tmp_path / "careless.py").write_text(CARELESS, encoding="utf-8")
-    monkeypatch.syspath_prepend(tmp_path)
-    module = doc.Module.from_name("careless")
-    render.configure(docformat="google", show_source=False)
-    page = render.html_module(module, {"careless": module})
-    assert list(script["gaps"](module, page)) == [
-        "careless.Box does not describe its field width",
-        "careless.bare has no docstring",
-    ]
-    assert list(script["broken_links"]({"page.html": page})) == [
-        "page.html links to t#, which does not exist"
-    ]
+def test_a_docstrings_formulas_are_marked_up_and_its_code_is_left_alone():
+    docstring = "E[|y| s*] is $a^*$, not ``$a * b$``:\n\n$$\nw = a\n/ 2\n$$\n\n>>> a * b | c"
+    assert restructured(docstring) == (
+        "E[\\|y\\| s\\*] is \\ :math:`a^*`\\ , not ``$a * b$``:"
+        "\n\n\n.. math::\n\n   w = a / 2\n\n\n>>> a * b | c"
+    )

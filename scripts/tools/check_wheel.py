@@ -1,6 +1,7 @@
 """Build the wheel from the source archive, install it, and use it as a new user would, outside the checkout.
 
-The tutorial, the README's `apply` example and the other commands each run in an empty folder.
+The tutorials, the README's `apply` example and the other commands each run in an empty folder. The tutorials
+are kept with their outputs in build/notebooks, for the manual.
 The new environment borrows this one's dependencies, so torch is not installed twice.
 """
 
@@ -28,8 +29,8 @@ COMMANDS = [
     "torchbeam evaluate trials=4 output=evaluation",
     "torchbeam train steps=2 validation.batches=1 report.scenes=[] output=training",
 ]
-# Runs after the tutorial's last cell, and holds it to what its text says.
-CLAIMS = """
+# Each runs after its tutorial's last cell, and holds it to what its text says.
+FIRST = """
 import sys
 from pathlib import Path
 
@@ -40,10 +41,11 @@ assert gain["difference_db"] > gain["ci95_db"], gain
 assert len(found) == 4 and abs(found[-1].azimuth - 20) < 1, found
 assert np.abs(np.corrcoef(np.load("signal.npy"), capture.signal[0].numpy())[0, 1]) > 0.99
 
-for name in PRETRAINED:
+for name in (path.stem for path in Path(tb.__file__).with_name("weights").glob("*.pt")):
     w = tb.pretrained(name)(trials.x[:8], trials.a[:8])
     assert tb.output_sinr(w, trials[:8]).mean() > tb.output_sinr(trials.a[:8], trials[:8]).mean(), name
 """
+CLAIMS = {"tutorial.ipynb": FIRST}
 
 
 def run(*command: str | Path, folder: Path) -> str:
@@ -114,38 +116,45 @@ def run_commands(lines: list[str], commands: Path, folder: Path) -> None:
         print(f"From the wheel: {line.strip()}", flush=True)
 
 
-def run_tutorial(commands: Path, folder: Path) -> None:
-    """Run the notebook in the new ``folder``, on a kernel of the new environment. A warning is a failure."""
-    folder.mkdir()
-    kernel = folder.parent / "jupyter" / "kernels" / "wheel"
+def register_kernel(commands: Path, folder: Path) -> None:
+    """Make the new environment Jupyter's kernel ``wheel``, for this process alone."""
+    kernel = folder / "kernels" / "wheel"
     kernel.mkdir(parents=True)
     launch = [str(commands / "python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     (kernel / "kernel.json").write_text(
         json.dumps({"argv": launch, "display_name": "wheel", "language": "python"})
     )
-    os.environ["JUPYTER_PATH"] = str(kernel.parents[1])
+    os.environ["JUPYTER_PATH"] = str(folder)
 
-    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
-    names = sorted(path.stem for path in (ROOT / "torchbeam" / "weights").glob("*.pt"))
-    notebook.cells.append(nbformat.v4.new_code_cell(f"PRETRAINED = {names}\n{CLAIMS}"))
-    manager = AsyncKernelManager(kernel_name="wheel", transport="ipc", ip=str(kernel / "socket"))
+
+def run_tutorial(name: str, folder: Path) -> None:
+    """Run a notebook in the new ``folder``, and keep its outputs. A warning is a failure."""
+    folder.mkdir()
+    notebook = nbformat.read(ROOT / "docs" / name, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
+    manager = AsyncKernelManager(kernel_name="wheel", transport="ipc", ip=str(folder / ".socket"))
     NotebookClient(notebook, km=manager).execute(cwd=folder, cleanup_kc=True)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     if warned := [each.text for each in outputs if each.get("name") == "stderr" and "Warning" in each.text]:
-        sys.exit(f"the tutorial warns:\n{''.join(warned)}")
-    print(f"From the wheel: docs/tutorial.ipynb, and the models {', '.join(names)}", flush=True)
+        sys.exit(f"{name} warns:\n{''.join(warned)}")
+    notebook.cells.pop()
+    (kept := ROOT / "build" / "notebooks").mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, kept / name)
+    print(f"From the wheel: docs/{name}", flush=True)
 
 
 def main() -> None:
     os.environ["OMP_NUM_THREADS"] = "1"  # Two things run at once.
     os.environ.pop("PYTHONPATH", None)
-    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(1) as beside:
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
         folder = Path(name).resolve()
         commands = install(build(folder), folder / "environment")
-        example = beside.submit(run_commands, readme_example(), commands, folder / "example")
-        run_tutorial(commands, folder / "tutorial")
-        run_commands(COMMANDS, commands, folder / "commands")
-        example.result()
+        register_kernel(commands, folder / "jupyter")
+        jobs = [pool.submit(run_tutorial, name, folder / Path(name).stem) for name in CLAIMS]
+        jobs.append(pool.submit(run_commands, readme_example(), commands, folder / "example"))
+        jobs.append(pool.submit(run_commands, COMMANDS, commands, folder / "commands"))
+        for job in jobs:
+            job.result()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The manual as a site: Sphinx's settings, and the pages that are made from the code."""
