@@ -90,7 +90,7 @@ def tabulate(mu0: Scalar, layers: Layers) -> tuple[float, np.ndarray]:
     with torch.no_grad():
         return float(mu0), np.array(
             [
-                [float(u if v is None else v) for v, u in zip(layer, _UNLEARNED, strict=True)]
+                [float(u if v is None else v) for v, u in zip(layer[:5], _UNLEARNED, strict=True)]
                 for layer in layers
             ]
         )

@@ -32,7 +32,7 @@ _SOURCES = 12  # The most that are fitted. More show as a misfit.
 _FIT, _AGREEMENT = 8, 6  # How many features describe the fit, and compare it with the blind weights.
 
 
-class Survey(NamedTuple):
+class GeometricFit(NamedTuple):
     """The weights of self-calibration, and the evidence for them."""
 
     w: Tensor  # (..., sensors), from :func:`aligned`
@@ -40,7 +40,9 @@ class Survey(NamedTuple):
     facts: Tensor  # (..., OUTPUT + _FIT)
 
 
-def survey(basis: Eigenbasis, spectrum: Spectrum, evidence: Evidence, a: Tensor, grid: Grid) -> Survey:
+def fit_geometry(
+    basis: Eigenbasis, spectrum: Spectrum, evidence: Evidence, a: Tensor, grid: Grid
+) -> GeometricFit:
     """Fit plane waves and sensor gains to the data."""
     iterations = 3 if basis.sensors >= _LARGE and len(grid.azimuths) >= _FINE else 5
     fit = self_calibrate(
@@ -67,7 +69,7 @@ def survey(basis: Eigenbasis, spectrum: Spectrum, evidence: Evidence, a: Tensor,
     ]
     v = unit(v)
     facts = of_outputs(basis, spectrum, v[None], evidence.v.movedim(-2, 0)[:REFERENCES])[0]
-    return Survey(w, v, torch.cat([facts, *columns], -1))
+    return GeometricFit(w, v, torch.cat([facts, *columns], -1))
 
 
 class Gate(nn.Module):
@@ -79,7 +81,7 @@ class Gate(nn.Module):
         self.read = perceptron(OUTPUT + _FIT + _AGREEMENT + CANDIDATE + wide, wide, wide)
         self.judge = perceptron(wide, wide, 1)
 
-    def forward(self, evidence: Evidence, choice: Selection, found: Survey, blind: Tensor) -> Tensor:
+    def forward(self, evidence: Evidence, choice: Selection, found: GeometricFit, blind: Tensor) -> Tensor:
         chosen = (choice.scores[..., :-1, None].exp() * evidence.candidates).sum(-2)
         apart = distance(found.v, choice.v)
         cleaner = (10 * (found.facts[..., :OUTPUT] - chosen[..., :OUTPUT])).asinh()
@@ -97,3 +99,6 @@ def aligned(w: Tensor, a: Tensor) -> Tensor:
     w = normalise(w)[0]
     gain = inner(w, normalise(a)[0])
     return w * gain * (abs2(gain) + FLOOR**2).rsqrt()
+
+
+Survey, survey = GeometricFit, fit_geometry

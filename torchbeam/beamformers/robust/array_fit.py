@@ -30,6 +30,11 @@ _LONGEST_TURN = 0.5
 _FAINT = 5
 # A relative ridge, which keeps coinciding sources and the model's own ambiguities solvable in complex64.
 _RIDGE = 1e-5
+# The share of the Hessian's neglected term, at its largest, that damps a Gauss–Newton step.
+_DAMPING = 0.3
+# At a line's ends the phases' second derivative, in radians per degree², is this over a quarter grid step.
+_BEND = 8e-4
+_TILT = 1e-3  # Far above rounding, and far below any difference between peaks that matters.
 
 
 class Model(NamedTuple):
@@ -53,7 +58,7 @@ def unmixing(responses: Tensor) -> Tensor:
 
 def presume(grid: Grid, a: Tensor) -> Model:
     """The azimuth that ``a`` points at, and the gains, of about 1, that make ``a`` its response."""
-    azimuth = grid.azimuths[grid.match(a).argmax(-1, keepdim=True)]
+    azimuth = grid.azimuths[_tilted(grid.match(a)).argmax(-1, keepdim=True)]
     steering, slope, speed = _tangents(grid, azimuth)
     a = normalise(a)[0] * normalise(steering[..., 0])[1]
     along, across = inner(steering[..., 0], a), inner(slope[..., 0], a) / a.shape[-1]
@@ -74,14 +79,18 @@ def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor) -> Model:
     basis, gains, count = basis.detach(), presumed.gains.detach(), _columns(basis)
     music = grid.quadratic(gains.conj()[..., None] * basis, torch.ones_like(basis.real[..., 0, :]))
     music = music / nonzero(abs2(gains) @ abs2(grid.steering).mT)
-    peaks = (music > music.roll(1, -1)) & (music >= music.roll(-1, -1))
-    heights, index = (music * peaks).topk(min(basis.shape[-1], len(grid.azimuths)))
+    # The grid's ends are left out. On a half-wavelength line they are one steering vector, so rounding would
+    # decide which is a peak; and on any line the response is stationary there, so rounding would steer it.
+    within = _tilted(music)[..., 1:-1]
+    peaks = (within > within.roll(1, -1)) & (within >= within.roll(-1, -1))
+    heights, index = (within * peaks).topk(min(basis.shape[-1], within.shape[-1]))
+    index = index + 1
     steering = normalise(grid.steering)[0][index]
     found = (heights > 0) & ~(abs2(steering @ steering.mH) > _ALIAS).tril(-1).any(-1)
     found = found & (found.cumsum(-1) <= count)
 
-    likeness = abs2(vecdot(steering, grid.at(presumed.azimuths.detach())))
-    best, slot = (likeness * found * inside.expand_as(music).gather(-1, index)).max(-1, keepdim=True)
+    correlation = abs2(vecdot(steering, grid.at(presumed.azimuths.detach())))
+    best, slot = (correlation * found * inside.expand_as(music).gather(-1, index)).max(-1, keepdim=True)
     wanted = (torch.arange(index.shape[-1], device=index.device) == slot) & (best > 0)
     azimuths = grid.azimuths[index]
     first = torch.where(best > 0, azimuths.gather(-1, slot), presumed.azimuths)
@@ -91,13 +100,13 @@ def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor) -> Model:
 
 
 def refine(
-    grid: Grid, model: Model, target: Tensor, presumed: Model, gain_error: float, split: bool
+    grid: Grid, model: Model, target: Tensor, presumed: Model, gain_error: float, split: bool, damped: bool
 ) -> tuple[Model, Tensor]:
-    """One Gauss–Newton step on ‖P⊥ target‖² + ‖g − presumed g‖² / gain_error², in gains and azimuths at once.
+    """One Gauss–Newton step on ‖P⊥ target‖² + ‖g − presumed g‖² / gain_error², in g and θ at once.
 
     P⊥ projects away from the responses C. With T = C⁺ target, a change δ in the gains changes the residual
     by −P⊥ diag(δ) A T, and turning source k changes it by −P⊥ (∂cₖ/∂θ) Tₖ. With ``split``, sources that the
-    residual shows to be pairs are then divided.
+    residual shows to be pairs are then divided. ``damped`` shortens the turns where the fit is poor.
 
     Returns:
         The new model, and the lower Cholesky factor of the inverse covariance of its gains' errors.
@@ -108,20 +117,26 @@ def refine(
     responses = mask * steering
     inverse = unmixing(responses)
     away = add_diagonal(-responses @ inverse, torch.ones_like(speed[..., :1]))
+    # As many sources as sensors fit any data: what is left of P⊥ is rounding, and must move nothing.
+    away = away * (model.present.sum(-1) < sensors)[..., None, None]
     amplitudes, residual, slopes = inverse @ target, away @ target, away @ (mask * slopes)
     waves, pulls = steering @ amplitudes, slopes.mH @ residual
     powers, curvatures = amplitudes.conj() @ amplitudes.mT, slopes.mH @ slopes
     power, curvature = (matrix.diagonal(0, -2, -1).real for matrix in (powers, curvatures))
     # While the fit is poor the data count for less, or the gains would make up for a missing source.
-    doubt = (energy(residual).sum(-2) / (count * (sensors - count)).clamp(min=1)).clamp(min=1)
+    cost = energy(residual).sum(-2)
+    variance = (cost / (count * (sensors - count)).clamp(min=1)).clamp(min=1)
+    # Gauss–Newton neglects the residual times the second derivative. Where that is large, undamped steps
+    # overshoot, and each multiplies a difference in rounding about tenfold.
+    neglected = (sensors * power * cost + _RIDGE).sqrt() if damped else 0.0
+    damping = speed * (variance / _LONGEST_TURN**2 + _RIDGE * sensors * power + _DAMPING * neglected)
 
     # The normal equations [[G, B], [Bᴴ, H]] [δ, turn] = [u, v], for a real turn.
-    damping = speed * (doubt / _LONGEST_TURN**2 + _RIDGE * sensors * power)
     squared = away.mH @ away  # Equal to P⊥, and no rounding makes it indefinite.
-    g = add_diagonal(squared * (waves.conj() @ waves.mT), doubt / gain_error**2)
+    g = add_diagonal(squared * (waves.conj() @ waves.mT), variance / gain_error**2)
     b = slopes * (waves.conj() @ amplitudes.mT)
     h = (curvatures * powers).real + torch.diag_embed(damping)
-    u = vecdot(waves, residual) + doubt / gain_error**2 * (presumed.gains - model.gains)
+    u = vecdot(waves, residual) + variance / gain_error**2 * (presumed.gains - model.gains)
     v = vecdot(amplitudes, pulls).real
 
     factor = loaded_cholesky(g, _RIDGE)
@@ -130,7 +145,9 @@ def refine(
     turn = torch.linalg.solve_ex(h - (b.mH @ b).real, v[..., None] - (b.mH @ u).real)[0][..., 0]
     # What the cost would rise by without each source. One that noise could account for stays where it is.
     worth = power / nonzero(abs2(inverse).sum(-1))
-    turn = _limit(turn, speed) * worth.square() / (worth.square() + (_FAINT * (count + 1) * doubt).square())
+    turn = (
+        _limit(turn, speed) * worth.square() / (worth.square() + (_FAINT * (count + 1) * variance).square())
+    )
     change = solve_adjoint(factor, u - b @ turn.to(b)[..., None])[..., 0]
     model = Model(model.gains + change, model.azimuths + turn, model.present)
     if not split:
@@ -163,6 +180,12 @@ def _split(model: Model, benefit: Tensor, spread: Tensor, worth: Tensor, count: 
     return Model(model.gains, azimuths, model.present | torch.zeros_like(swap).scatter(-1, slots, swap))
 
 
+def _tilted(spectrum: Tensor) -> Tensor:
+    """Grating lobes are equally high. This slight slope, not rounding, picks the one nearest broadside."""
+    place = torch.linspace(-1, 1.1, spectrum.shape[-1], dtype=spectrum.dtype, device=spectrum.device)
+    return spectrum * (1 - _TILT * place.abs())
+
+
 def _columns(matrix: Tensor) -> Tensor:
     return (matrix != 0).any(-2).sum(-1, keepdim=True)
 
@@ -174,8 +197,8 @@ def _limit(turn: Tensor, speed: Tensor) -> Tensor:
 def _tangents(grid: Grid, azimuths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """A(θ), the part of its derivative that is orthogonal to it, and that part's mean square (..., slots).
 
-    The derivative is a central difference, which any array can give. The mean square is kept above zero,
-    which it would reach at a line's ends and for a lone sensor.
+    The derivative is a central difference, which any array can give. The mean square vanishes at a line's
+    ends, where a step of any length would then seem short, so the second derivative there is added to it.
     """
     step = (grid.azimuths[-1] - grid.azimuths[0]).abs().clamp(min=1) / (4 * len(grid.azimuths))
     # Not a stack: Inductor would keep the azimuths inside it, and overwrite it while they are still needed.
@@ -183,4 +206,4 @@ def _tangents(grid: Grid, azimuths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     before, steering, after = grid.at(azimuths + step * sides).unbind()
     slopes = (after - before) * (0.5 / step)
     slopes = slopes - inner(steering, slopes) / nonzero(energy(steering)) * steering
-    return steering.mT, slopes.mT, abs2(slopes).mean(-1) + (10 * _RIDGE / step).square()
+    return steering.mT, slopes.mT, abs2(slopes).mean(-1) + _BEND / step

@@ -25,6 +25,8 @@ from .scanning import Scanning
 
 # No eigenvector is trusted beyond this squared error, which is about what complex64 can fit.
 _FLOOR = 1e-6
+# The first steps have far to go, and are too few to amplify rounding much. The later ones are damped.
+_FULL_STEPS = 2
 
 
 class ArrayEstimate(NamedTuple):
@@ -65,7 +67,7 @@ def self_calibrate(
     model = locate(grid, basis, presumed, grid.sector(a, sector))
     for step in range(1, iterations + 1):
         split = step % 2 == 0 and step < iterations
-        model, certainty = refine(grid, model, target, presumed, gain_error, split)
+        model, certainty = refine(grid, model, target, presumed, gain_error, split, step > _FULL_STEPS)
 
     steering, fitted = model.steering(grid), model.present.sum(-1, keepdim=True).to(values)
     responses = model.gains[..., None] * steering
