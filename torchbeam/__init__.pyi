@@ -65,6 +65,7 @@ from .plots.spectra import plot_spectra as plot_spectra
 from .recordings.reader import read_recording as read_recording
 from .recordings.recording import Recording as Recording
 from .recordings.tables.steering import read_steering as read_steering
+from .simulation.radio import Radio as Radio
 from .simulation.scene import Scene as Scene
 from .simulation.traffic import Traffic as Traffic
 from .simulation.traffic import Transmission as Transmission
