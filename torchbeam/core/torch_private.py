@@ -6,12 +6,13 @@ import torch
 from torch._C._functorch import TransformType, get_interpreter_stack
 from torch._utils import _flatten_dense_tensors as flatten_tensors
 from torch.autograd import forward_ad
-from torch.utils._python_dispatch import is_in_torch_dispatch_mode
+from torch.utils._python_dispatch import TorchDispatchMode, is_in_torch_dispatch_mode
 from torch.utils._pytree import GetAttrKey, register_pytree_node
 from torch.utils.data._utils.collate import default_collate_fn_map
 
 __all__ = [
     "GetAttrKey",
+    "TorchDispatchMode",
     "default_collate_fn_map",
     "flatten_tensors",
     "is_in_torch_dispatch_mode",
