@@ -136,21 +136,20 @@ def test_zeros_give_zeros(make):
         assert not run(make(), 0 * X).any()
 
 
-class Channels(BlockStream):
+class Failing(BlockStream):
     def _filter(self, x, live, start, last):
         if start > 1500:
             raise RuntimeError
-        return x[:, :2]
+        return x[:, 0]
 
 
-def test_several_outputs_and_what_is_left_after_the_filter_fails():
-    stream = Channels(4, BLOCK, outputs=2)
-    assert stream.push(X[:9]).shape == (0, 2)
+def test_flush_returns_what_was_made_before_the_filter_fails():
+    stream = Failing(4, BLOCK)
     with pytest.raises(RuntimeError):
-        stream.push(X[9:])
+        stream.push(X)
     with pytest.raises(ValueError, match="RuntimeError has ended"):
         stream.push(X)
-    assert_array_equal(stream.flush(), X[:1536, :2])
+    assert_array_equal(stream.flush(), X[:1536, 0])
 
 
 @given(st.lists(st.integers(0, 60), max_size=8), st.integers(16, 25))

@@ -62,12 +62,12 @@ class Fader:
             self._tail = (self._tail * np.float64(factor)).astype(self._tail.dtype)
 
     def push(self, y: np.ndarray, last: bool) -> np.ndarray:
-        """The samples that the next block's output (snapshots, ...) completes: a hop, or all of the last."""
+        """The samples that the next block's output ``y`` completes: one hop, or all of the last."""
         hop, tail = self.hop, self._tail
         self._tail = y[hop:]
         if tail is None:
             return y if last else y[:hop]
         if not len(self._ramp):
-            self._ramp = ((np.arange(hop) + 0.5) / hop).astype(y.dtype).reshape(-1, *[1] * (y.ndim - 1))
+            self._ramp = ((np.arange(hop) + 0.5) / hop).astype(y.dtype)
         faded = tail + self._ramp * (y[:hop] - tail)
         return np.concatenate([faded, y[hop:]]) if last else faded

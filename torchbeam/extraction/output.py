@@ -25,7 +25,7 @@ _EXAMPLE_SNAPSHOTS = 2048
 
 
 class Output:
-    """Iterate once for the output, and then ask for the :meth:`outcome`.
+    """Iterate once for the output, or :meth:`push` and :meth:`flush`; then ask for the :meth:`outcome`.
 
     Args:
         capture: What to beamform.
@@ -33,6 +33,9 @@ class Output:
         keep_weights: False lets memory stay the same however long the stream.
 
     The other arguments are those of :func:`extract`.
+
+    Attributes:
+        report: On the latest block, or None before the first.
     """
 
     def __init__(
@@ -64,20 +67,30 @@ class Output:
             self._extractor = WidebandExtractor(array, self._azimuth, self._elevation, block=block, **shared)
         else:
             shared |= {"block": self._block, "hold_azimuth": hold_azimuth}
-            self._extractor = Extractor(array or self._a, self._azimuth, self._elevation, **shared)
+            presumed = self._a if array is None or self._azimuth is None else array
+            self._extractor = Extractor(presumed, self._azimuth, self._elevation, **shared)
             self._advise()
         self._weights: list[np.ndarray] | None = [] if keep_weights else None
+        self.report: Report | None = None
         self._best: Report | None = None
         self._example: Example | None = None
         self._done = 0
         self._waiting: list[Tensor] = []  # The snapshots whose output has not come yet.
 
     def __iter__(self) -> Iterator[Tensor]:
-        for y in self._output():
-            if len(y):
-                self._keep_example(y)
-                self._done += len(y)
-                yield y
+        source = self._capture.source
+        # A read from a live stream waits until it is whole, so it is kept short.
+        yield from filter(len, map(self.push, chunks(source, self._block if is_endless(source) else None)))
+        yield from filter(len, [self.flush()])
+
+    def push(self, x: Tensor) -> Tensor:
+        """The output that the next snapshots of the capture's source complete."""
+        self._waiting.append(x)
+        return self._keep_example(self._extractor.push(x))
+
+    def flush(self) -> Tensor:
+        """The rest of the output."""
+        return self._keep_example(torch.as_tensor(self._extractor.flush()))
 
     def outcome(self) -> Outcome:
         capture, rows = self._capture, self._weights or []
@@ -85,6 +98,8 @@ class Output:
         weights = torch.zeros(len(rows), capture.sensors, dtype=self._example.w.dtype)
         if rows:
             weights[:, capture.channels] = torch.from_numpy(np.stack(rows))
+        response = torch.zeros(capture.sensors, dtype=self._a.dtype)
+        response[capture.channels] = self._a
         return Outcome(
             self._azimuth,
             self._elevation,
@@ -97,6 +112,7 @@ class Output:
             capture.directions,
             None if capture.is_real else capture.array,
             self._example,
+            response=response,
         )
 
     def _advise(self) -> None:
@@ -114,24 +130,16 @@ class Output:
         if message:
             warnings.warn(message, stacklevel=4)
 
-    def _output(self) -> Iterator[Tensor]:
-        source = self._capture.source
-        # A read from a live stream waits until it is whole, so it is kept short.
-        for x in chunks(source, self._block if is_endless(source) else None):
-            self._waiting.append(x)
-            yield self._extractor.push(x)
-        yield self._extractor.flush()
-
     def _note(self, report: Report) -> None:
+        self.report = report
         if self._weights is not None:
             self._weights.append(report.weights)
         if self._best is None or report.presence > 1.2 * self._best.presence:
             self._best = report
 
-    def _keep_example(self, y: Tensor) -> None:
-        """Keep the stretch with the most of the source in it, if it begins in this chunk of the output."""
-        assert self._best is not None
-        if 0 <= (first := self._best.start - self._done) < len(y):
+    def _keep_example(self, y: Tensor) -> Tensor:
+        """Pass on some output, and keep the stretch with the most of the source if it begins there."""
+        if self._best and 0 <= (first := self._best.start - self._done) < len(y):
             kept = slice(first, min(first + _EXAMPLE_SNAPSHOTS, len(y)))
             x, w = torch.cat(self._waiting)[kept].clone(), torch.from_numpy(self._best.weights)
             self._example = Example(self._best.start, x, y[kept].clone(), w, self._a)
@@ -140,6 +148,8 @@ class Output:
             spent -= len(self._waiting.pop(0))
         if spent:
             self._waiting[0] = self._waiting[0][spent:]
+        self._done += len(y)
+        return y
 
 
 def has_taps(method: nn.Module | str | None) -> bool:

@@ -1,7 +1,7 @@
 """What an extraction returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -43,6 +43,7 @@ class Outcome:
     directions: Directions | None
     array: Array | None
     example: Example
+    response: Tensor | None = field(default=None, kw_only=True)
 
     def facts(self) -> dict[str, str]:
         """Lines on the source's presence and the output's quality, by topic."""
@@ -105,6 +106,7 @@ class Signal(Outcome):
         directions: Every source, as :func:`find_directions` gives them; None without an array.
         array: The sensors that were used, or None for a steering vector or real samples.
         example: The stretch that the plots show.
+        response: The steering vector that the beam began with, (sensors,); 0 for a channel left out.
     """
 
     y: Tensor

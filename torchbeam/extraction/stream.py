@@ -29,7 +29,6 @@ class BlockStream:
         sensors: The channels of a chunk.
         block: Snapshots in a block.
         channels: The indices of those that the subclass sees; None for all.
-        outputs: How many signals come out, as columns; None for one, with no such axis.
         real: Whether real samples are taken too.
         nonfinite: ``"raise"`` refuses a chunk with NaN or Inf, and ``"zero"`` blanks those snapshots.
 
@@ -43,13 +42,11 @@ class BlockStream:
         block: int,
         *,
         channels: list[int] | None = None,
-        outputs: int | None = None,
         real: bool = False,
         nonfinite: str = "raise",
     ) -> None:
         self.snapshots = 0
         self._sensors, self._channels, self._takes_real = sensors, channels, real
-        self._columns = () if outputs is None else (outputs,)
         self._nonfinite = check_choice("nonfinite", nonfinite, ("raise", "zero"))
         self._framer, self._fader = Framer(block), Fader(block)
         self._dtype = np.dtype(np.complex64)
@@ -110,7 +107,7 @@ class BlockStream:
         """Called with the first chunk's dtype, before that chunk is taken."""
 
     def _filter(self, x: np.ndarray, live: np.ndarray, start: int, last: bool) -> np.ndarray:
-        """The output for a whole block, (snapshots,) or (snapshots, outputs).
+        """The output for a whole block, (snapshots,).
 
         Args:
             x: (snapshots, channels), finite, contiguous, and scaled by a power of two to a level near 1. The
@@ -217,7 +214,7 @@ class BlockStream:
         return _times(block, 1 / (self._unit or 1.0))
 
     def _take(self) -> TensorLike:
-        y, self._ready = np.concatenate([np.empty((0, *self._columns), self._dtype), *self._ready]), []
+        y, self._ready = np.concatenate([np.empty(0, self._dtype), *self._ready]), []
         return y if self._home is None else torch.from_numpy(y).to(self._home)
 
 
