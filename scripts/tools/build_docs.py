@@ -40,16 +40,16 @@ def gather(source: Path) -> None:
 
 
 def main() -> None:
-    if gaps := [gap for name, value in reference.public().items() for gap in reference.gaps(name, value)]:
-        sys.exit("\n".join(gaps))
     work, site = BUILD / "sphinx", BUILD / "site"
     for folder in (work, site):
         shutil.rmtree(folder, ignore_errors=True)
     gather(work / "source")
     settings = Path(__file__).with_name("site")
     options = ["--quiet", "--fail-on-warning", "--conf-dir", settings, "--doctree-dir", work / "doctrees"]
-    if status := build_main([str(word) for word in (*options, work / "source", site)]):
-        sys.exit(status)
+    failed = build_main([str(word) for word in (*options, work / "source", site)])
+    gaps = [gap for name, value in reference.public().items() for gap in reference.gaps(name, value)]
+    if failed or gaps:
+        sys.exit("\n".join([*gaps, "The manual has faults; see above."]))
     print(f"The manual: {site / 'index.html'}")
 
 

@@ -41,7 +41,7 @@ def _convert(app: Sphinx, what: str, name: str, value: object, options: object, 
 def _typeset(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, with no script or font to fetch."""
     displayed = isinstance(node, nodes.math_block)
-    formula = re.sub(r"\\(begin|end)\{(aligned|gathered|split)\}", "", node.astext())
+    formula = re.sub(r"\\(begin|end)\{(aligned|gathered|split)\}|\\[bB]igg?\b", "", node.astext())
     try:
         markup = tex2mathml(formula, as_block=displayed)
     except MathError as error:
