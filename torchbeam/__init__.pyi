@@ -46,6 +46,7 @@ from .extraction.narrowband.extractor import Extractor as Extractor
 from .extraction.reports import Quality as Quality
 from .extraction.reports import Report as Report
 from .extraction.reports import Track as Track
+from .extraction.separation import separate as separate
 from .extraction.signal import Signal as Signal
 from .extraction.wideband.extractor import WidebandExtractor as WidebandExtractor
 from .frontend.alignment import align as align
