@@ -20,7 +20,7 @@ def navigation(index: str) -> str:
     """The site's menu, from the table of contents that ends the first page: one row for each part."""
     menu = ""
     for part, cell in re.findall(r"^\| (\w[^|]*) \| (\[.*) \|$", index, re.MULTILINE):
-        pages = "\n".join(re.findall(r"\]\(([\w.]+)\)", cell))
+        pages = "\n".join(f"{title} <{page}>" for title, page in re.findall(r"\[(.+?)\]\((.+?)\)", cell))
         menu += f"\n```{{toctree}}\n:hidden:\n:caption: {part}\n\n{pages}\n```\n"
     return f"{menu}\n```{{toctree}}\n:hidden:\n:caption: Reference\n\nreference/index\n```\n"
 

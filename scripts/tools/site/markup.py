@@ -35,7 +35,8 @@ def restructured(docstring: str) -> str:
 
 
 def _convert(app: Sphinx, what: str, name: str, value: object, options: object, lines: list[str]) -> None:
-    lines[:] = restructured("\n".join(lines)).split("\n")
+    text = re.sub(r"(?<!`)\bdocs/(\w+)\.md", r":doc:`/\1`", "\n".join(lines))
+    lines[:] = restructured(text).split("\n")
 
 
 def _typeset(writer: HTML5Translator, node: nodes.Element) -> None:
