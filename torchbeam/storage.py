@@ -16,6 +16,7 @@ from torch import nn
 from .arrays import Array, recipe
 from .core.checks import check_choice, check_finite
 from .core.files import atomically
+from .core.randomness import PrivateGenerator
 
 FORMAT = "torchbeam-model"
 VERSION = 1
@@ -132,7 +133,7 @@ def unpack(contents: object, trust: Trust = None) -> nn.Module:
     if not (isinstance(name, str) and isinstance(arguments, dict) and isinstance(state, dict)):
         raise ValueError("the file is damaged: it lacks the class, the arguments or the parameters")
     try:
-        with torch.random.fork_rng(devices=[]):  # Initialisation must not move the caller's random numbers.
+        with torch.device("cpu"), PrivateGenerator():
             model = _build(name, arguments, trust, nn.Module)
         model.load_state_dict(state, assign=True)
     except (TypeError, AttributeError, KeyError, RuntimeError) as error:

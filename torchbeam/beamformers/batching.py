@@ -5,30 +5,11 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..core.linalg import nonzero
-from ..core.readback import differentiated, on_host, transformed
+from ..core.readback import transformed
+from ..functional.scaling import level as level
+from ..functional.scaling import rescale as rescale
 
-_SAFE_OCTAVES = 10
 _CHUNK_BYTES = 12 << 20  # For each thread.
-
-
-def level(x: Tensor) -> Tensor:
-    """A power of two that brings each recording near 1, shape (..., 1, 1). Dividing by it is exact.
-
-    It is 1 for data that is near enough already, 0 for data that is all zero, and not finite if the data is
-    not.
-    """
-    parts, dimensions = torch.view_as_real(x.detach()), (-3, -2, -1)
-    octaves = torch.maximum(parts.amax(dimensions), -parts.amin(dimensions)).log2().floor()
-    return octaves.masked_fill(octaves.abs() <= _SAFE_OCTAVES, 0).exp2()[..., None, None]
-
-
-def rescale(x: Tensor, unit: Tensor | float) -> Tensor:
-    """x / unit, where a unit of 0 counts as 1."""
-    if not isinstance(unit, Tensor):
-        return x if unit == 1 else x * (1 / unit)
-    unit = nonzero(unit)
-    return x if on_host(x) and not differentiated(unit) and bool((unit == 1).all()) else x * unit.reciprocal()
 
 
 def in_chunks(solve: Callable[[Tensor, Tensor], Tensor], x: Tensor, a: Tensor) -> Tensor:

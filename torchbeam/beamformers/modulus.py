@@ -6,18 +6,14 @@ import torch
 from torch import Tensor
 
 from ..core.checks import TensorLike, check_choice, check_modulus, is_finite
-from ..core.linalg import abs2, energy, matched, matvec, mean_power, nonzero, relative
+from ..core.linalg import abs2, energy, matched
 from ..core.readback import expect, readable
-from ..doa.subspace import count_sources, eigenpairs
-from ..dsp.covariance import covariance
+from ..functional.criteria import CRITERIA
+from ..functional.scaling import level, wanted_level
+from ..functional.scaling import wanted_power as wanted_power
 from .base import Beamformer
-from .batching import level, rescale
-from .criteria import CRITERIA
+from .learning import Constant, Learnable
 
-# The least share of the presumed steering vector's energy that the true response is taken to explain.
-_EXPLAINED = 0.25
-_STRONG = 10  # An eigenvalue this many times the median belongs to a source.
-_MARGIN = 2.0  # Of the source count. With less, a real receiver's distortion would count.
 _SAMPLE = 64  # Snapshots on which a fixed ν is checked.
 
 
@@ -50,14 +46,20 @@ class ModulusBased(Beamformer):
             _check_level(x, a, self._fixed_modulus)
         return x, a
 
+    def _learn(self, learnable: Learnable, **constants: Constant) -> None:
+        """Also offer a factor on ν, where that is set by scaling the data."""
+        scaled = {} if self._auto or self.criterion == "cmv" else {"modulus": Constant(1.0)}
+        super()._learn(learnable, **constants, **scaled)
+
     def _unit(self, x: Tensor, a: Tensor) -> Tensor | float:
-        if self._fixed_modulus is not None:
-            return self._fixed_modulus**0.5
-        unit = level(x)
-        if not self._estimated:
-            return unit
-        power = wanted_power(rescale(x, unit), a)[..., None, None]
-        return unit * (power > 0) * nonzero(power).sqrt()
+        if self._auto:
+            return level(x)
+        unit = wanted_level(x, a) if self._fixed_modulus is None else self._fixed_modulus**0.5
+        return (
+            unit * self.constants.value("modulus", x).sqrt()[None, None]
+            if "modulus" in self._learned
+            else unit
+        )
 
     def _trajectory(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
         if not self._estimated or len(counts) == 1:
@@ -71,26 +73,6 @@ class ModulusBased(Beamformer):
 
 
 _LEVEL_FREE = "modulus='estimate' or modulus='auto'"
-
-
-def wanted_power(x: Tensor, a: Tensor) -> Tensor:
-    """The power at one sensor of the source near ``a``: (..., snapshots, sensors), (..., sensors) -> (...).
-
-    Capon's estimate 1 / aᴴR⁻¹a collapses on an array that is not calibrated, and delay-and-sum's includes
-    the interferers. So ``a`` is first projected on the strong eigenvectors, which hold the true response, and
-    given back its norm. Those reach down to the last that is far above the median, is needed to explain a
-    part of ``a``, or stands out of the noise and holds most of what is left of ``a``. The last matters where
-    sources outnumber half the sensors. It is 0 for data that is all zero.
-    """
-    matrix, (snapshots, sensors) = covariance(x), x.shape[-2:]
-    values, vectors = eigenpairs(relative(matrix))
-    shares, index = abs2(matvec(vectors.mH, a)) / energy(a), torch.arange(sensors, device=x.device)
-    left = 1 - shares.cumsum(-1) + shares
-    counted = index < count_sources(values.detach(), snapshots, _MARGIN)
-    strong = values > _STRONG * values[..., min(snapshots, sensors) // 2, None]
-    strong = strong | (left > 1 - _EXPLAINED) | (counted & (2 * shares > left))
-    shares = shares * (index <= (strong * index).amax(-1, keepdim=True))
-    return mean_power(matrix)[..., 0] * shares.sum(-1) / (shares / values).sum(-1) / energy(a)[..., 0]
 
 
 def _check_level(x: Tensor, a: Tensor, modulus: float) -> None:

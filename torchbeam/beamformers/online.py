@@ -1,7 +1,7 @@
 """Beamformers that take one snapshot at a time, and so can be fed block after block."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,10 +10,11 @@ from ..core.checks import TensorLike, check_finite, check_number
 from ..core.linalg import Look, abs2, energy, matched
 from ..core.readback import one_read, widened
 from ..core.torch_private import GetAttrKey, register_pytree_node
+from ..functional.criteria import automatic_modulus, moments
+from ..functional.scaling import rescale
 from ..kernels import dispatch
-from .batching import rescale
-from .criteria import automatic_modulus, moments
 from .modulus import ModulusBased
+from .overrides import bypasses
 
 
 class Snapshot(NamedTuple):
@@ -24,7 +25,7 @@ class Snapshot(NamedTuple):
     energy: Tensor  # (..., 1): ‖x‖²
     received: Tensor  # (..., 1): ‖x‖² / ‖a‖²
     number: int  # Its place in the stream, from 1.
-    share: float  # Its weight in a running mean.
+    share: float  # Its weight in a running mean; a tensor where the forgetting factor is learned.
 
     def terms(self, power: Tensor) -> Tensor:
         """What it adds to ``Memory.means`` if its output has this power."""
@@ -81,9 +82,19 @@ class Online(ModulusBased):
 
         With ``modulus="estimate"`` it does not quite: the level is that of the first block with data.
 
+        Args:
+            x: The next snapshots, (..., snapshots, sensors).
+            a: The presumed steering vector, (..., sensors).
+            state: What the last call returned, or None to start.
+
         Returns:
             The weights (..., sensors), and the state to pass with the next block. ``state`` is not changed.
         """
+        if bypasses(self, "update", ("forward", "solve")):
+            raise TypeError(
+                f"{type(self).__name__} overrides solve or forward, which update would skip; "
+                "call it on whole blocks, or override update too"
+            )
         x, a = self._check(x, a)
         check_finite("x", x)
         unit = self._unit(x, a)
@@ -105,8 +116,9 @@ class Online(ModulusBased):
         self, x: Tensor, a: Tensor, counts: list[int], memory: Memory, seen: int
     ) -> tuple[Tensor, Memory]:
         """Run through ``x``, after ``seen`` snapshots, and keep the weights at ascending ``counts``."""
-        if dispatch.wanted(x, a, *memory, *self.parameters(), stepwise=True):
-            w, fields = dispatch.run_online(*self._kernel(), x, a, counts, memory, seen, self.forgetting)
+        if dispatch.wanted(x, a, *memory, *self.parameters(), stepwise=True) and self._stock():
+            forgetting = self._number("forgetting")
+            w, fields = dispatch.run_online(*self._kernel(), x, a, counts, memory, seen, forgetting)
             return w, Memory(*fields)
         like, fields = memory, list(memory)
         if self._fixed_modulus is not None:  # Far from ν, derivatives overflow single precision on the way.
@@ -123,10 +135,10 @@ class Online(ModulusBased):
 
     def _snapshots(self, x: Tensor, look: Look, seen: int) -> list[Snapshot]:
         """``x`` one snapshot at a time, after ``seen`` others."""
-        energies = energy(x)
+        energies, forgetting = energy(x), self._constant("forgetting", x)
         blocks = x, x.conj().resolve_conj(), energies, energies / look.gain[..., None]
         return [
-            Snapshot(*fields, seen + count, self._share(seen + count))  # type: ignore[call-arg]
+            Snapshot(*fields, seen + count, self._share(seen + count, forgetting))  # type: ignore[call-arg]
             for count, fields in enumerate(zip(*(block.unbind(-2) for block in blocks), strict=True), start=1)
         ]
 
@@ -144,9 +156,9 @@ class Online(ModulusBased):
     def _start_matrix(self, w: Tensor) -> Tensor:
         return w.new_zeros(*w.shape[:-1], 0, 0)
 
-    def _share(self, count: int) -> float:
+    def _share(self, count: int, forgetting: Any) -> Any:
         """The weight of snapshot number ``count`` in a running mean."""
-        return 1 / count if self.forgetting == 1 else (1 - self.forgetting) / (1 - self.forgetting**count)
+        return 1 / count if self.forgetting == 1 else (1 - forgetting) / (1 - forgetting**count)
 
     def _step(self, memory: Memory, new: Snapshot, look: Look) -> Memory:
         """Take in one snapshot. On a GPU each operation here is one launch a snapshot: keep them few."""

@@ -3,10 +3,11 @@
 import torch
 from torch import Tensor
 
-from ...core.linalg import abs2, matvec, real_inner
-from ..criteria import automatic_modulus
+from ...core.linalg import abs2, matvec, nonzero, real_inner
+from ...functional.criteria import automatic_modulus
+from ...functional.iteration import moved
+from ...functional.layer import Scalar
 from ..online import Memory, Snapshot
-from .iteration import Scalar, moved
 
 
 class RecursiveStatistics:
@@ -23,6 +24,7 @@ class RecursiveStatistics:
         self.stacked = torch.cat([self.matrix, new.conjugate.expand_as(past.p)[..., None, :]], -2)
         self.of_w = matvec(self.stacked, w0)
         self.move: Tensor | None = None
+        self.gain: Tensor | None = None
 
     def residual(self, w: Tensor, modulus: Scalar) -> tuple[Tensor, Tensor]:
         r_w, y_conjugate, share = self.of_w[..., :-1], self.of_w[..., -1:], self.new.share
@@ -49,6 +51,14 @@ class RecursiveStatistics:
         else:
             self.move = moved(mu, self.of_g, momentum, self.move)
             self.of_w = self.of_w + self.move
+
+    def signals(self) -> tuple[Tensor, Tensor]:
+        x, y = self.new.x[..., None, :], self.of_w[..., -1:].conj().resolve_conj()
+        if not self.auto:
+            return x, y
+        if self.gain is None:
+            self.gain = nonzero(self._joined_means(self.power)[..., 1:2]).rsqrt()
+        return x * self.gain[..., None], y * self.gain
 
     def settle(self, w: Tensor) -> Memory:
         """The averages with the newest term as the final weights give it, which is how it stays."""

@@ -1,68 +1,72 @@
-"""The learnable scalars of an unfolded CCM-AVF."""
+"""The scalars of an unfolded auxiliary vector filter, layer by layer."""
 
 import math
-from collections.abc import Iterable
 
-import torch
 from torch import Tensor, nn
 
-from ...core.checks import check_choice
-from .iteration import Layer, Scalar
+from ...functional.layer import Layer, Scalar
+from ...functional.preconditioner import STEP
+from ..learning import Constant, Constants
 
 KINDS = ("mu0", "step", "momentum", "modulus", "ridge")
+PRECONDITIONER_KINDS = ("loading", "threshold")
 
 
-def learned_kinds(learnable: bool | str | Iterable[str]) -> tuple[str, ...]:
-    """The kinds of parameter that ``learnable`` asks for, in the order of ``KINDS``."""
-    if isinstance(learnable, bool):
-        return KINDS if learnable else ()
-    names = learnable if isinstance(learnable, Iterable) and not isinstance(learnable, str) else [learnable]
-    chosen = {check_choice("each name in learnable", name, KINDS) for name in names}
-    return tuple(kind for kind in KINDS if kind in chosen)
-
-
-class Unfolding(nn.Module):
-    """Real parameters that start at the paper's algorithm. Kinds that are not learned have no parameter.
+class Unfolding(Constants):
+    """Parameters that start at the analytic algorithm. Kinds that are not learned have no parameter.
 
     μ0 cancels in Table 1, so it gets a role: each step adds ``mu0_carry`` times the previous step length,
     and μ0 ‖w0‖ is the length before the first. The carry starts at 0, where every μ0 gives the paper's
     weights. All layers share it: with a carry of its own, the first layer would not need μ0.
+
+    Args:
+        iterations: K.
+        mu0: Where μ0 starts.
+        kinds: Those to learn.
+        spectrum: The preconditioner's δ and τ, if there is one. The start has its own, so K + 1 are learned.
     """
 
-    def __init__(self, iterations: int, mu0: float, kinds: tuple[str, ...]) -> None:
-        super().__init__()
+    def __init__(
+        self, iterations: int, mu0: float, kinds: tuple[str, ...], spectrum: tuple[float, float] | None = None
+    ) -> None:
+        each, stages = (iterations,), (iterations + 1,)
+        table = {
+            "mu0": Constant(1.0),
+            "mu0_carry": Constant(form="free"),
+            "step": Constant(STEP if spectrum else 1.0, shape=each),
+            "momentum": Constant(form="free", shape=(iterations - 1,)),  # The first has no move to repeat.
+            "modulus": Constant(1.0, shape=each),
+            "ridge": Constant(form="magnitude", shape=each),
+        }
+        self.spectrum = dict(zip(PRECONDITIONER_KINDS, spectrum or (), strict=False))
+        table |= {name: Constant(start, shape=stages) for name, start in self.spectrum.items()}
+        super().__init__({name: table[name] for name in table if name.partition("_")[0] in kinds})
         self.iterations, self.initial_mu0 = iterations, mu0
+        if "mu0" in kinds:
+            nn.init.constant_(self.get_parameter("log_mu0"), math.log(mu0))
 
-        def parameter(kind: str, *shape: int, value: float = 0.0) -> nn.Parameter | None:
-            return nn.Parameter(torch.full(shape, value)) if kind in kinds and 0 not in shape else None
-
-        self.log_mu0 = parameter("mu0", value=math.log(mu0))
-        self.mu0_carry = parameter("mu0")
-        self.log_step = parameter("step", iterations)
-        self.momentum = parameter("momentum", iterations - 1)  # The first iteration has no move to repeat.
-        self.log_modulus = parameter("modulus", iterations)
-        self.signed_ridge = parameter("ridge", iterations)
-
-    def scalars(self) -> dict[str, Tensor]:
+    def scalars(self, like: Tensor | None = None) -> dict[str, Tensor]:
         """The learned values as the iteration uses them. All but ``mu0`` and ``carry`` have one per layer."""
-        values: dict[str, Tensor] = {}
-        if self.log_mu0 is not None and self.mu0_carry is not None:
-            values |= {"mu0": self.log_mu0.exp(), "carry": self.mu0_carry}
-        if self.log_step is not None:
-            values["step"] = self.log_step.exp()
-        if self.momentum is not None:
-            values["momentum"] = nn.functional.pad(self.momentum, (1, 0))
-        if self.log_modulus is not None:
-            values["modulus"] = self.log_modulus.exp()
-        if self.signed_ridge is not None:  # The magnitude, but with a slope at 0, where the ridge starts.
-            values["ridge"] = torch.where(self.signed_ridge >= 0, self.signed_ridge, -self.signed_ridge)
+        values = {name.replace("mu0_", ""): value for name, value in super().scalars(like).items()}
+        if "momentum" in values:
+            values["momentum"] = nn.functional.pad(values["momentum"], (1, 0))
         return values
 
-    def schedule(self, like: Tensor | None = None) -> tuple[Scalar, list[Layer]]:
-        """μ0 and the layers, in the real dtype and on the device of ``like``."""
-        values = {
-            kind: value if like is None else value.to(like.real) for kind, value in self.scalars().items()
+    def schedule(self, like: Tensor | None = None, count: int | None = None) -> tuple[Scalar, list[Layer]]:
+        """μ0 and the layers, or the first ``count``, in the real dtype and on the device of ``like``."""
+        values, count = self.scalars(like), count or self.iterations
+        rows = {
+            kind: value.unbind() if value.ndim else [value] * count
+            for kind, value in values.items()
+            if kind in Layer._fields
         }
-        mu0 = values.pop("mu0", self.initial_mu0)
-        rows = {kind: value.expand(self.iterations).unbind() for kind, value in values.items()}
-        return mu0, [Layer(**{kind: row[k] for kind, row in rows.items()}) for k in range(self.iterations)]
+        fixed = {"step": STEP} if self.spectrum else {}
+        layers = [Layer(**{**fixed, **{kind: row[k] for kind, row in rows.items()}}) for k in range(count)]  # type: ignore[arg-type]
+        return values.get("mu0", self.initial_mu0), layers
+
+    def spectra(self, like: Tensor, count: int) -> list[list[Scalar]]:
+        """The preconditioner's δ and τ, each for the start and then for ``count`` layers."""
+        return [
+            list(self.value(name, like).unbind()) if name in self.table else [start] * (count + 1)
+            for name, start in self.spectrum.items()
+        ]

@@ -1,40 +1,43 @@
 """The robust Capon beamformer."""
 
-import torch
 from torch import Tensor
 
 from ...core.checks import check_number
-from ...core.linalg import abs2, distortionless, matvec, normalise
-from ...doa.subspace import eigenpairs
+from ...functional.capon import solve_robust_capon
 from ..base import CovarianceBased
-
-_NEWTON_STEPS = 24
+from ..learning import Constant, Learnable
 
 
 class RobustCapon(CovarianceBased):
-    """Capon's beamformer for the steering vector, within ‖â − a‖² ≤ ε ‖a‖², that receives the most power.
+    r"""Capon's beamformer for the steering vector, within a sphere around $a$, that receives the most power.
 
-    The solution is w ∝ (I + λR)⁻¹a, where λ solves ‖(I + λR)⁻¹a‖² = ε ‖a‖² (Li, Stoica and Wang). Worst-case
-    optimisation over the same sphere gives the same weights.
+    For $\lVert \hat a - a \rVert^2 \le \varepsilon \lVert a \rVert^2$ that is a diagonal loading which the
+    data set:
+
+    $$
+    w \propto (I + \lambda R)^{-1} a, \qquad
+    \lVert (I + \lambda R)^{-1} a \rVert^2 = \varepsilon \lVert a \rVert^2
+    $$
+
+    From Li, Stoica and Wang, "On Robust Capon Beamforming and Diagonal Loading". Worst-case optimisation over
+    the same sphere gives the same weights.
 
     Args:
         uncertainty: ε. Near 0 it gives :class:`SMI`, and at 1 delay-and-sum.
+        learnable: True to learn ``"uncertainty"``, from the value given, which must be below 1.
+
+    Example:
+        >>> trials = tb.Scene.named("uncalibrated").draw(16, 100)
+        >>> tb.output_sinr(tb.RobustCapon()(trials.x, trials.a), trials).mean() > 8
+        tensor(True)
     """
 
-    def __init__(self, uncertainty: float = 0.5) -> None:
+    def __init__(self, uncertainty: float = 0.5, learnable: Learnable = False) -> None:
         super().__init__()
         self.uncertainty = check_number("uncertainty", uncertainty, above=0, maximum=1)
+        self._learn(learnable, uncertainty=Constant(self.uncertainty, "fraction"))
+        if self.learnable and self.uncertainty == 1:
+            raise ValueError("a learnable uncertainty must start below 1, found 1")
 
     def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
-        values, vectors = eigenpairs(matrix)
-        z = matvec(vectors.mH, normalise(a)[0])
-        shares = abs2(z)
-        multiplier = torch.zeros_like(shares[..., :1])
-        # 1 / ‖(I + λR)⁻¹a‖ is concave and nearly linear in λ, so Newton's steps climb to the root from 0.
-        for _ in range(_NEWTON_STEPS):
-            gains = (1 + multiplier * values).reciprocal()
-            terms = shares * gains.square()
-            distance = terms.sum(-1, keepdim=True)
-            slope = (terms * gains * values).sum(-1, keepdim=True) / distance
-            multiplier = (multiplier + ((distance / self.uncertainty).sqrt() - 1) / slope).clamp(min=0)
-        return distortionless(matvec(vectors, z / (1 + multiplier * values)), a)
+        return solve_robust_capon(matrix, a, self._constant("uncertainty", matrix))

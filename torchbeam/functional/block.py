@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ...core.linalg import Look, abs2, combine, energy, inner, matched, matvec, output
-from ..criteria import automatic_modulus, magnitude
-from .iteration import Layer, Scalar, auxiliary_vector_filter, moved
+from ..core.linalg import Look, abs2, combine, energy, inner, matched, matvec, nonzero, output
+from .criteria import automatic_modulus, magnitude
+from .iteration import auxiliary_vector_filter, moved
+from .layer import Control, Layer, Scalar
+from .preconditioner import Preconditioner
 
 # Prefixes solved at once. More would waste work on masked snapshots and make memory grow with the curve.
 _PREFIX_GROUP = 16
@@ -23,17 +25,27 @@ class BlockStatistics:
         auto: Take ν from the moments of r.
         counts: If given, ``x`` has a dimension of size 1 before the snapshots, and entry t along it averages
             only the first counts[t] of them.
+        start: Weights to start from in place of w0. They have nulled the interferers already, so an ``auto``
+            ν is then Godard's E|r|⁴ / E|r|² alone.
     """
 
     def __init__(
-        self, x: Tensor, a: Tensor, reading: str, auto: bool, counts: list[int] | None = None
+        self,
+        x: Tensor,
+        a: Tensor,
+        reading: str,
+        auto: bool,
+        counts: list[int] | None = None,
+        start: Tensor | None = None,
     ) -> None:
         self.x, self.a, self.reading, self.auto = x, a, reading, auto
-        self.y = self.y0 = output(matched(a), x)
+        self.y = self.y0 = output(matched(a) if start is None else start, x)
+        self.neutral = start is not None
         self.counts: Scalar = x.shape[-2]
         self.mask: Tensor | None = None
         self.y_move: Tensor | None = None
         self._power: Tensor | None = None
+        self._shown: tuple[Tensor, Tensor] | None = None
         if counts is not None:
             self.counts = torch.stack([x.real.new_full((1,), count) for count in counts])
             self.mask = (torch.arange(x.shape[-2], device=x.device) < self.counts).to(self.counts)
@@ -45,7 +57,9 @@ class BlockStatistics:
         r = self._masked(self.y0 if self.reading == "frozen" else self.y)
         self.weight = power = abs2(r)
         self.output_power, fourth, nu = self._mean(power), self._mean(power, power), modulus
-        if self.auto:
+        if self.auto and self.neutral:
+            nu = modulus * fourth / nonzero(self.output_power)
+        elif self.auto:
             received = self._input_power() / energy(self.a)
             nu = modulus * automatic_modulus(
                 self._mean(magnitude(power)), self.output_power, fourth, received
@@ -64,6 +78,14 @@ class BlockStatistics:
         self.y_move = moved(mu, self.z, momentum, self.y_move)
         self.y = self.y + self.y_move
 
+    def signals(self) -> tuple[Tensor, Tensor]:
+        if not self.auto:
+            return self.x, self.y
+        if self._shown is None:
+            gain = nonzero(self._mean(abs2(self.y0))).rsqrt()
+            self._shown = self.x * gain[..., None], gain
+        return self._shown[0], self.y * self._shown[1]
+
     def _input_power(self) -> Tensor:
         """Summed over the sensors. It takes a pass over the data, so it waits until it is needed."""
         if self._power is None:
@@ -80,6 +102,22 @@ class BlockStatistics:
     def _correlation(self, error: Tensor) -> Tensor:
         """E[error* x]."""
         return combine(error.conj(), self.x) / self.counts
+
+
+def block_iterates(
+    x: Tensor,
+    a: Tensor,
+    reading: str,
+    auto: bool,
+    mu0: Scalar,
+    layers: Sequence[Layer],
+    preconditioner: Preconditioner | None = None,
+    controller: Control | None = None,
+) -> list[Tensor]:
+    """The weights after each layer, from all of ``x``."""
+    start = None if preconditioner is None else preconditioner.start
+    statistics = BlockStatistics(x, a, reading, auto, start=start)
+    return auxiliary_vector_filter(statistics, Look.of(a), mu0, layers, preconditioner, controller)
 
 
 def block_prefixes(
@@ -112,3 +150,6 @@ class CovarianceStatistics:
 
     def follow(self, mu: Tensor, momentum: Scalar | None) -> None:
         """Nothing depends on how w moved."""
+
+    def signals(self) -> tuple[Tensor, Tensor]:
+        raise ValueError("a controller needs the snapshots, and not only their covariance")
