@@ -1,3 +1,4 @@
+from . import functional as functional
 from .arrays import UCA as UCA
 from .arrays import ULA as ULA
 from .arrays import URA as URA
@@ -52,6 +53,8 @@ from .extraction.wideband.extractor import WidebandExtractor as WidebandExtracto
 from .frontend.alignment import align as align
 from .frontend.calibration import Calibration as Calibration
 from .frontend.lags import find_lags as find_lags
+from .functional.layer import IterationState as IterationState
+from .functional.layer import Layer as Layer
 from .kernels.dispatch import fast_path as fast_path
 from .metrics import apply_taps as apply_taps
 from .metrics import apply_weights as apply_weights
