@@ -85,6 +85,18 @@ def wanted_for_network(x: Tensor, a: Tensor, *others: Tensor) -> bool:
     return (bool(_forced.get()) or not many_short) and wanted(x, a, *others, stepwise=True)
 
 
+def wanted_for_calibration(vectors: Tensor, a: Tensor, snapshots: int) -> bool:
+    """As :func:`wanted`, from the eigenvectors of that many snapshots."""
+    if transformed():
+        return False
+    return wanted(vectors[..., :1, :].expand(*vectors.shape[:-2], snapshots, -1), a, vectors, stepwise=True)
+
+
+def wanted_for_recursion(x: Tensor, a: Tensor, *others: Tensor) -> bool:
+    """As :func:`wanted`, for :func:`run_online`."""
+    return wanted(x, a, *others, stepwise=True)
+
+
 def tabulate(mu0: Scalar, layers: Layers) -> tuple[float, np.ndarray]:
     """μ0 as a number and the layers as rows of (step, carry, momentum, modulus, ridge)."""
     with torch.no_grad():
@@ -165,6 +177,38 @@ def run_tracks(
     kernel, rows = _load("experts", "tracks"), _rows(x, free.shape[:-2])
     arrays = [_flatten(each, 2) for each in (x, whitener, free, *others)]
     in_parallel(lambda start, stop: kernel(start, stop, rows, plans, tuning, *arrays), len(rows))
+
+
+def run_calibration(
+    values: Tensor,
+    vectors: Tensor,
+    signal: Tensor,
+    a: Tensor,
+    grid: Sequence[Tensor],
+    settings: tuple[float, ...],
+) -> list[Tensor]:
+    """The fields of self-calibration's estimate. The kernel always works in double precision."""
+    kernel, batch, sensors = _load("calibration", "calibrate"), _batch_shape(vectors, a), a.shape[-1]
+    rows, eps = _rows(vectors, batch), float(torch.finfo(values.dtype).eps)
+    inputs = (
+        _double(_flatten(values, 1)),
+        _double(_flatten(vectors, 2)),
+        _flatten(signal, 1).sum(-1),
+        rows,
+        _double(_flatten(a, 1)[_rows(a[..., None], batch)]),
+        tuple(_double(each.numpy()) for each in grid),
+        (*map(float, settings), eps),
+    )
+    found, numbers = np.empty((len(rows), 3, sensors), complex), np.empty((len(rows), 4, 1))
+    in_parallel(lambda start, stop: kernel(start, stop, *inputs, found, numbers), len(rows))
+    return [
+        *torch.from_numpy(found).to(a.dtype).view(*batch, 3, sensors).unbind(-2),
+        *torch.from_numpy(numbers).to(values.dtype).view(*batch, 4, 1).unbind(-2),
+    ]
+
+
+def _double(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, np.promote_types(array.dtype, np.float64))
 
 
 def _rows(x: Tensor, batch: Sequence[int]) -> np.ndarray:

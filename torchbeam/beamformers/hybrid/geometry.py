@@ -50,22 +50,20 @@ def fit_geometry(
     )
     # A fit that has run away must not spoil the blind weights: it counts as delay-and-sum, and a bad fit.
     sound = (energy(fit.weights) + fit.misfit + fit.error).isfinite()
-    fit = fit._replace(
-        **{name: getattr(fit, name).where(sound, a) for name in ("weights", "response")},
-        **{name: getattr(fit, name).where(sound, 1 / FLOOR) for name in ("misfit", "error")},
-    )
-    w, freedom = aligned(fit.weights, a), fit.freedom
+    vectors = torch.stack(torch.broadcast_tensors(fit.weights, fit.response, a)).where(sound, a)
+    w, response, look = normalise(vectors)[0]
+    misfit, error = torch.stack([fit.misfit, fit.error]).where(sound, 1 / FLOOR)
+    w, freedom = _in_phase(w, look), fit.freedom
     # The frame's rows are orthogonal, and their energies are the reciprocals of the powers.
     v = output(w, evidence.frame).conj() * basis.powers
     columns = [
-        (fit.misfit + FLOOR).log().asinh(),
-        ((fit.misfit - 1) * freedom.sqrt()).asinh() / 3,
-        log_share(fit.error.clamp(max=10)),
+        (misfit + FLOOR).log().asinh(),
+        ((misfit - 1) * freedom.sqrt()).asinh() / 3,
+        log_share(error.clamp(max=10)),
         freedom.log() / 2 - 2,
-        log_share(abs2(inner(normalise(a)[0], normalise(fit.response)[0])), 1e-3) * 3 - 2,
-        log_share(abs2(inner(normalise(fit.response)[0], w)), 1e-3) * 3 - 2,
+        *(log_share(abs2(inner(response, torch.stack([look, w]))), 1e-3) * 3 - 2),
         log_share((spectrum.noise / (energy(v) + FLOOR**2)).clamp(max=10)),
-        log_share(distance(normalise(fit.response)[0], normalise(a)[0]), 1e-4),
+        log_share(distance(response, look), 1e-4),
     ]
     v = unit(v)
     facts = of_outputs(basis, spectrum, v[None], evidence.v.movedim(-2, 0)[:REFERENCES])[0]
@@ -96,8 +94,11 @@ class Gate(nn.Module):
 
 def aligned(w: Tensor, a: Tensor) -> Tensor:
     """``w`` with unit norm and wᴴa > 0, so that such weights can be averaged."""
-    w = normalise(w)[0]
-    gain = inner(w, normalise(a)[0])
+    return _in_phase(*normalise(torch.stack(torch.broadcast_tensors(w, a)))[0])
+
+
+def _in_phase(w: Tensor, look: Tensor) -> Tensor:
+    gain = inner(w, look)
     return w * gain * (abs2(gain) + FLOOR**2).rsqrt()
 
 

@@ -21,20 +21,7 @@ from ...core.linalg import (
     solve_adjoint,
 )
 from ...doa.grid import SAME_LOBE, Grid
-
-# Peaks whose steering vectors have a squared correlation above this are grating lobes of one source.
-_ALIAS = 0.99
-# A source's turn is measured by the r.m.s. change in its phases, in radians: a beamwidth is about 1.8.
-_LONGEST_TURN = 0.5
-# A source stands out of the noise if it is worth this many times what noise would be.
-_FAINT = 5
-# A relative ridge, which keeps coinciding sources and the model's own ambiguities solvable in complex64.
-_RIDGE = 1e-5
-# The share of the Hessian's neglected term, at its largest, that damps a Gauss–Newton step.
-_DAMPING = 0.3
-# At a line's ends the phases' second derivative, in radians per degree², is this over a quarter grid step.
-_BEND = 8e-4
-_TILT = 1e-3  # Far above rounding, and far below any difference between peaks that matters.
+from ...kernels.fit_constants import ALIAS, BEND, DAMPING, FAINT, LONGEST_TURN, RIDGE, RIDGE_SENSORS, TILT
 
 
 class Model(NamedTuple):
@@ -48,11 +35,17 @@ class Model(NamedTuple):
         """A(θ), shape (..., sensors, slots). The responses are C = diag(g) A(θ)."""
         return (grid.at(self.azimuths) * self.present[..., None]).mT
 
+    def compact(self, slots: int) -> "Model":
+        """The same sources in fewer slots."""
+        order = self.present.argsort(descending=True, stable=True, dim=-1)[..., :slots]
+        return Model(self.gains, self.azimuths.gather(-1, order), self.present.gather(-1, order))
+
 
 def unmixing(responses: Tensor) -> Tensor:
     """The pseudo-inverse C⁺, (..., slots, sensors): each row passes one source and nulls the others."""
-    factor = loaded_cholesky(responses.mH @ responses, _RIDGE)
-    inverse = solve_adjoint(factor, solve_triangular(factor, responses.mH, upper=False))
+    (sensors, slots), rows = responses.shape[-2:], responses.mH.resolve_conj()
+    factor = loaded_cholesky(rows @ responses, RIDGE * slots / min(sensors, RIDGE_SENSORS))
+    inverse = solve_adjoint(factor, solve_triangular(factor, rows, upper=False))
     return 2 * inverse - inverse @ responses @ inverse  # Newton's step squares the ridge's bias.
 
 
@@ -70,11 +63,11 @@ def presume(grid: Grid, a: Tensor) -> Model:
     )
 
 
-def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor) -> Model:
+def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor, slots: int) -> Model:
     """One source for each column of ``basis`` that is not zero, at the highest peaks of the MUSIC spectrum.
 
     The wanted source is the peak ``inside`` the sector that is nearest to the ``presumed`` one. If there is
-    none, it is added where it is presumed.
+    none, it is added where it is presumed. The others get the next ``slots``.
     """
     basis, gains, count = basis.detach(), presumed.gains.detach(), _columns(basis)
     music = grid.quadratic(gains.conj()[..., None] * basis, torch.ones_like(basis.real[..., 0, :]))
@@ -83,10 +76,10 @@ def locate(grid: Grid, basis: Tensor, presumed: Model, inside: Tensor) -> Model:
     # decide which is a peak; and on any line the response is stationary there, so rounding would steer it.
     within = _tilted(music)[..., 1:-1]
     peaks = (within > within.roll(1, -1)) & (within >= within.roll(-1, -1))
-    heights, index = (within * peaks).topk(min(basis.shape[-1], within.shape[-1]))
+    heights, index = (within * peaks).topk(min(slots, within.shape[-1]))
     index = index + 1
     steering = normalise(grid.steering)[0][index]
-    found = (heights > 0) & ~(abs2(steering @ steering.mH) > _ALIAS).tril(-1).any(-1)
+    found = (heights > 0) & ~(abs2(steering @ steering.mH) > ALIAS).tril(-1).any(-1)
     found = found & (found.cumsum(-1) <= count)
 
     correlation = abs2(vecdot(steering, grid.at(presumed.azimuths.detach())))
@@ -128,8 +121,8 @@ def refine(
     variance = (cost / (count * (sensors - count)).clamp(min=1)).clamp(min=1)
     # Gauss–Newton neglects the residual times the second derivative. Where that is large, undamped steps
     # overshoot, and each multiplies a difference in rounding about tenfold.
-    neglected = (sensors * power * cost + _RIDGE).sqrt() if damped else 0.0
-    damping = speed * (variance / _LONGEST_TURN**2 + _RIDGE * sensors * power + _DAMPING * neglected)
+    neglected = (sensors * power * cost + RIDGE).sqrt() if damped else 0.0
+    damping = speed * (variance / LONGEST_TURN**2 + RIDGE * sensors * power + DAMPING * neglected)
 
     # The normal equations [[G, B], [Bᴴ, H]] [δ, turn] = [u, v], for a real turn.
     squared = away.mH @ away  # Equal to P⊥, and no rounding makes it indefinite.
@@ -139,24 +132,22 @@ def refine(
     u = vecdot(waves, residual) + variance / gain_error**2 * (presumed.gains - model.gains)
     v = vecdot(amplitudes, pulls).real
 
-    factor = loaded_cholesky(g, _RIDGE)
+    factor = loaded_cholesky(g, RIDGE)
     both = solve_triangular(factor, torch.cat([b, u[..., None]], -1), upper=False)
     b, u = both[..., :-1], both[..., -1:]
     turn = torch.linalg.solve_ex(h - (b.mH @ b).real, v[..., None] - (b.mH @ u).real)[0][..., 0]
     # What the cost would rise by without each source. One that noise could account for stays where it is.
     worth = power / nonzero(abs2(inverse).sum(-1))
-    turn = (
-        _limit(turn, speed) * worth.square() / (worth.square() + (_FAINT * (count + 1) * variance).square())
-    )
+    turn = _limit(turn, speed) * worth.square() / (worth.square() + (FAINT * (count + 1) * variance).square())
     change = solve_adjoint(factor, u - b @ turn.to(b)[..., None])[..., 0]
     model = Model(model.gains + change, model.azimuths + turn, model.present)
     if not split:
         return model, factor
 
     # Two sources that were taken for one leave a residual along its slope, which turning it cannot remove.
-    curvature = curvature + _RIDGE * sensors * speed
-    benefit = (abs2(pulls).sum(-1) - v.square() / (power + _RIDGE)).clamp(min=0) / curvature
-    spread = _limit((benefit / (curvature * (power + _RIDGE)) + _RIDGE / speed).sqrt(), speed)
+    curvature = curvature + RIDGE * sensors * speed
+    benefit = (abs2(pulls).sum(-1) - v.square() / (power + RIDGE)).clamp(min=0) / curvature
+    spread = _limit((benefit / (curvature * (power + RIDGE)) + RIDGE / speed).sqrt(), speed)
     # Each of a close pair is worth little while the other is there, so only the lesser may be given up.
     units = normalise(responses.mT.detach())[0]
     twinned = (abs2(units @ units.mH) > SAME_LOBE) & (worth[..., None, :] < worth[..., None])
@@ -183,7 +174,7 @@ def _split(model: Model, benefit: Tensor, spread: Tensor, worth: Tensor, count: 
 def _tilted(spectrum: Tensor) -> Tensor:
     """Grating lobes are equally high. This slight slope, not rounding, picks the one nearest broadside."""
     place = torch.linspace(-1, 1.1, spectrum.shape[-1], dtype=spectrum.dtype, device=spectrum.device)
-    return spectrum * (1 - _TILT * place.abs())
+    return spectrum * (1 - TILT * place.abs())
 
 
 def _columns(matrix: Tensor) -> Tensor:
@@ -191,7 +182,7 @@ def _columns(matrix: Tensor) -> Tensor:
 
 
 def _limit(turn: Tensor, speed: Tensor) -> Tensor:
-    return turn * (1 + speed * (turn / _LONGEST_TURN).square()).rsqrt()
+    return turn * (1 + speed * (turn / LONGEST_TURN).square()).rsqrt()
 
 
 def _tangents(grid: Grid, azimuths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -206,4 +197,4 @@ def _tangents(grid: Grid, azimuths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     before, steering, after = grid.at(azimuths + step * sides).unbind()
     slopes = (after - before) * (0.5 / step)
     slopes = slopes - inner(steering, slopes) / nonzero(energy(steering)) * steering
-    return steering.mT, slopes.mT, abs2(slopes).mean(-1) + _BEND / step
+    return steering.mT, slopes.mT, abs2(slopes).mean(-1) + BEND / step

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...arrays import Array
+from ...arrays import ULA, Array
 from ...core.checks import check_integer, check_number
 from ...core.covariances import known_snapshots
 from ...core.linalg import (
@@ -18,15 +18,13 @@ from ...core.linalg import (
     nonzero,
     outer,
 )
-from ...doa.grid import Grid
+from ...core.readback import on_host
+from ...doa.grid import SAME_LOBE, Grid
 from ...doa.subspace import Subspaces, split_covariance
+from ...kernels import dispatch
+from ...kernels.fit_constants import FLOOR, FULL_STEPS
 from .array_fit import locate, presume, refine, unmixing
 from .scanning import Scanning
-
-# No eigenvector is trusted beyond this squared error, which is about what complex64 can fit.
-_FLOOR = 1e-6
-# The first steps have far to go, and are too few to amplify rounding much. The later ones are damped.
-_FULL_STEPS = 2
 
 
 class ArrayEstimate(NamedTuple):
@@ -54,20 +52,28 @@ def self_calibrate(
 ) -> ArrayEstimate:
     """:class:`SelfCalibration` as a function of ``split(x)``, with the evidence for its model."""
     values, vectors, signal = subspaces
-    sensors, count = a.shape[-1], signal.sum(-1, keepdim=True).to(values)
+    sensors = a.shape[-1]
+    slots = max(1, min(sources, sensors - 1, snapshots))
+    if dispatch.wanted_for_calibration(vectors, a, snapshots) and (grid.array is None or grid.array.is_ideal):
+        positions = (grid.array or ULA(sensors)).positions
+        settings = snapshots, slots, iterations, sector, gain_error, SAME_LOBE
+        return ArrayEstimate(*dispatch.run_calibration(*subspaces, a, (positions, *grid[1:]), settings))
+
+    count = signal.sum(-1, keepdim=True).to(values)
     noise = (values * ~signal).sum(-1, keepdim=True) / (sensors - count).clamp(min=1)
     noise = nonzero(noise) * snapshots / (snapshots - count).clamp(min=1)
-    slots = max(1, min(sources, sensors - 1, snapshots))
-    values, signal = (values / noise)[..., :slots], signal[..., :slots]
-    basis, powers = vectors[..., :slots] * signal[..., None, :], (values - 1).clamp(min=_FLOOR)
+    # Where it is free to ask, slots that no trial can fill are left out.
+    used = max(1, min(slots, int(count.max()))) if on_host(count) and count.numel() else slots
+    values, signal = (values / noise)[..., :used], signal[..., :used]
+    basis, powers = vectors[..., :used] * signal[..., None, :], (values - 1).clamp(min=FLOOR)
     # The inverse variance of each eigenvector's entries: the weights of weighted subspace fitting.
-    trust = snapshots * powers.square() / (values + _FLOOR / sensors * snapshots * powers.square())
+    trust = snapshots * powers.square() / (values + FLOOR / sensors * snapshots * powers.square())
 
     presumed, target = presume(grid, a), basis * trust.sqrt()[..., None, :]
-    model = locate(grid, basis, presumed, grid.sector(a, sector))
+    model = locate(grid, basis, presumed, grid.sector(a, sector), slots).compact(used + 1)
     for step in range(1, iterations + 1):
         split = step % 2 == 0 and step < iterations
-        model, certainty = refine(grid, model, target, presumed, gain_error, split, step > _FULL_STEPS)
+        model, certainty = refine(grid, model, target, presumed, gain_error, split, step > FULL_STEPS)
 
     steering, fitted = model.steering(grid), model.present.sum(-1, keepdim=True).to(values)
     responses = model.gains[..., None] * steering
