@@ -13,14 +13,14 @@ steps: 1000
 warmup: 0.05 # The share of the steps over which the learning rate rises; a cosine then takes it to 0.
 clip: 5.0 # The largest norm of the gradient, or null.
 seed: 0 # Of the training batches and the initial parameters.
-init: null # A model file, checkpoint or pretrained model's name to take the initial parameters from.
+init: null # A model file, checkpoint or pretrained model's name to start from. The model takes its shape.
 
 validation: # Fixed batches of the source. Their loss picks the best parameters, the starting ones included.
   every: 50 # Steps between validations, and so between checkpoints.
   batches: 16
 
-report: # Where the model is compared with the analytic CCM-AVF, delay-and-sum and the optimum.
-  scenes: ${oc.select:source.scenes,[paper, paper-mismatch]} # Those of the source, if it lists any.
+report: # Where the model is compared with the analytic algorithm, delay-and-sum and the optimum.
+  scenes: ${oc.select:source.scenes,null} # null is held-out batches of the source, and [] no report.
   snapshots: 100
   trials: 128 # At each validation.
   test_trials: 1000 # At the end.
@@ -42,6 +42,7 @@ hydra:
 
         torchbeam train
         torchbeam train model.iterations=5 loss=pilot
+        torchbeam train source=trials source.path=mine.mat
         torchbeam train experiment=unfolded-ccm-avf-8 trainer=gpu
         torchbeam train --multirun optimizer.lr=0.01,0.03
 

@@ -32,7 +32,7 @@ from .experiments import check_experiment
 from .output import user_folders
 from .resuming import remembered_flags, resumed
 from .sweeps import SweepJob, current_job
-from .terminal import split_arguments
+from .terminal import outliving_pipes, split_arguments
 
 Spec = str | Mapping[str, Any]
 
@@ -83,7 +83,7 @@ def run(
 
     os.environ[_FULL_ERROR] = "1"  # Makes Hydra raise what it would have printed.
     try:
-        with briefly():
+        with outliving_pipes(), briefly():
             overrides, flags = split_arguments(sys.argv[1:])  # Hydra wants its overrides in one unbroken row.
             sys.argv[1:] = [*overrides, *flags, *remembered_flags(sys.argv[1:])]
             check_experiment(command, sys.argv[1:])

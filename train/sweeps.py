@@ -1,5 +1,6 @@
 """The jobs of a Hydra sweep (``--multirun``), named by what differs between them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,14 +35,14 @@ class SweepJob:
 
     @property
     def logs(self) -> Path:
-        """The folder for its TensorBoard runs, which are shown under its name. The number keeps it apart.
+        """The folder for its TensorBoard runs, which are shown under its name. The number keeps it apart."""
+        return self.root / "tensorboard" / f"{self.number}_{file_name(self.short_differences(self.swept))}"
 
-        TensorBoard cuts names short, so ``optimizer.lr`` is ``lr`` unless another option ends alike.
-        """
+    def short_differences(self, keys: Collection[str]) -> str:
+        """Those in ``keys``, for TensorBoard: ``optimizer.lr`` is ``lr`` unless another option ends alike."""
         ends = [key.rpartition(".")[2] for key in self.swept]
-        keys = ends if len(set(ends)) == len(ends) else self.swept
-        name = " ".join(f"{key}={value}" for key, value in zip(keys, self.swept.values(), strict=True))
-        return self.root / "tensorboard" / f"{self.number}_{file_name(name)}"
+        names = dict(zip(self.swept, ends if len(set(ends)) == len(ends) else self.swept, strict=True))
+        return " ".join(f"{names[key]}={value}" for key, value in self.swept.items() if key in keys)
 
 
 def current_job() -> SweepJob | None:

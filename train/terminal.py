@@ -5,9 +5,10 @@ import shlex
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from itertools import pairwise
 from pathlib import Path
+from typing import Any, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
@@ -22,6 +23,39 @@ _WITH_TEXT = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-
 def say(message: str) -> None:
     """Print one line, with no markup and no wrapping."""
     print(printable(message), flush=True)
+
+
+@contextmanager
+def outliving_pipes() -> Iterator[None]:
+    """Discard what is printed after a reader such as ``head`` has gone, so that the work is still saved."""
+    out, err = _Outliving(sys.stdout), _Outliving(sys.stderr)
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            yield
+        finally:
+            out.flush()
+
+
+class _Outliving:
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(self.stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self.stream.flush)
+
+    def _attempt(self, call: Callable[..., object], *arguments: str) -> None:
+        try:
+            call(*arguments)
+        except BrokenPipeError:
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self.stream.fileno())
 
 
 @contextmanager

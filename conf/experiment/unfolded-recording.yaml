@@ -7,5 +7,3 @@ defaults:
 model:
   modulus: auto
 steps: 500
-report:
-  scenes: []

@@ -5,7 +5,8 @@
 - A simulated scene gives :class:`torchbeam.Trials`. The model may see ``batch.x`` and ``batch.a``; the other
   fields are the truth, for scoring. A wideband scene gives :class:`torchbeam.WidebandTrials`, whose
   ``delays`` a wideband model takes as its third argument.
-- A recording gives :class:`torchbeam.train.training.sources.Windows`, which holds no truth.
+- Your own trials give :class:`torchbeam.Trials` too, with None for the truth that they lack.
+- A recording gives :class:`torchbeam.train.training.sources.Windows`, whose only truth is its pilot.
 
 A loss with a ``held_out`` attribute gets that many more snapshots in ``batch.x`` than the source asks for.
 Any class will do as a loss; name it in ``loss._target_``.
@@ -25,8 +26,8 @@ import torchbeam as tb
 from torchbeam.core.checks import check_integer, check_number
 from torchbeam.core.linalg import energy, inner, normalise
 
-from .running import adapted, held_out_output, is_tapped, sinr_by_layer
-from .sources import Batch
+from .running import adapted, has_layers, held_out_output, is_tapped, sinr_by_layer
+from .sources import Batch, as_trials, truth_of
 
 Loss = Callable[[nn.Module, Batch], Tensor]
 """Takes the model and a batch, and returns a scalar."""
@@ -50,8 +51,11 @@ class NegativeSINR:
         trials = labelled(batch, "the SINR loss")
         if not self.every_layer:
             return -tb.output_sinr(adapted(model, trials), trials, tapped=is_tapped(model)).mean()
-        if not hasattr(model, "iterates"):
-            raise TypeError(f"loss.every_layer needs a method iterates(x, a) in {type(model).__name__}")
+        if not has_layers(model):
+            raise TypeError(
+                f"loss.every_layer needs a method iterates(x, a) in {type(model).__name__}, defined with or "
+                "after the forward or solve that gives its weights"
+            )
         by_layer = sinr_by_layer(model, trials).mean(0)
         return -by_layer[-1].lerp(by_layer.mean(), self.every_layer)
 
@@ -67,8 +71,10 @@ class PilotError:
         self.held_out = check_integer("held_out", held_out, minimum=2)
 
     def __call__(self, model: nn.Module, batch: Batch) -> Tensor:
-        pilots = normalise(labelled(batch, "the pilot loss").signal[:, -self.held_out :])[0]
+        if (signal := getattr(batch, "signal", None)) is None:
+            raise ValueError(f"the pilot loss needs the sent waveform, batch.signal; {_instead(batch)}")
         y = normalise(held_out_output(model, batch, self.held_out))[0]
+        pilots = normalise(signal[:, -self.held_out :].to(y))[0]
         return _mean_decibels(energy(pilots - inner(y, pilots) * y))
 
 
@@ -93,7 +99,17 @@ def _mean_decibels(error: Tensor) -> Tensor:
 
 
 def labelled(batch: Batch, loss: str) -> tb.Trials:
-    """``batch``, if it has the truth that the named loss needs."""
-    if not isinstance(batch, tb.Trials):
-        raise ValueError(f"{loss} needs a simulated scene's truth; on a recording use loss=constant-modulus")
-    return batch
+    """``batch``, if it has the true responses that the named loss needs."""
+    if "responses" not in truth_of(batch):
+        raise ValueError(f"{loss} needs the true responses and noise power; {_instead(batch)}")
+    return as_trials(batch)
+
+
+def supported_loss(batch: Batch) -> str:
+    """The name of the loss that makes the most of a batch's truth."""
+    truth = truth_of(batch)
+    return "sinr" if "responses" in truth else "pilot" if truth else "constant-modulus"
+
+
+def _instead(batch: Batch) -> str:
+    return f"{'with this truth' if truth_of(batch) else 'on a recording'} use loss={supported_loss(batch)}"

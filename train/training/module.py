@@ -21,7 +21,7 @@ _LEAST_SCALE = 2.0**-10
 class Training(LightningModule):
     """Minimises ``loss(model, batch)``, and stops before a value that is not finite reaches a parameter.
 
-    Under 16-bit mixed precision a gradient that overflows is the scaler's affair: it skips the step.
+    Under 16-bit mixed precision a gradient that overflows is left to the scaler, which skips the step.
 
     Args:
         model: Any module with ``forward(x, a)``.

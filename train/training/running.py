@@ -1,5 +1,7 @@
 """Running any model on a batch, whether it gives weights or a filter with taps."""
 
+from typing import Any, cast
+
 from torch import Tensor, nn
 
 import torchbeam as tb
@@ -13,15 +15,28 @@ def is_tapped(model: nn.Module) -> bool:
     return isinstance(model, tb.WidebandBeamformer)
 
 
+def has_layers(model: nn.Module) -> bool:
+    """Whether the model's ``iterates`` lead to its weights.
+
+    The library's follow a subclass's ``forward`` or ``solve``. Those of a user's parent class would not.
+    """
+    replaced = False
+    for owner in type(model).__mro__:
+        if "iterates" in vars(owner):
+            return not replaced or owner.__module__.startswith("torchbeam.")
+        replaced = replaced or bool({"forward", "solve"} & vars(owner).keys())
+    return hasattr(model, "iterates")
+
+
 def adapted(model: nn.Module, batch: Batch, held_out: int = 0) -> Tensor:
     """The model's weights or filter, from all but the last ``held_out`` snapshots."""
     return model(batch.x[:, : -held_out or None], batch.a, **delays_for(model, batch))
 
 
 def layers(model: nn.Module, batch: Batch) -> Tensor:
-    """Those after each layer, (trials, layers, ...). A model without ``iterates`` has one layer."""
-    if iterates := getattr(model, "iterates", None):
-        return iterates(batch.x, batch.a, **delays_for(model, batch))
+    """Those after each layer, (trials, layers, ...). Without ``iterates`` of its own, it has one."""
+    if has_layers(model):
+        return cast(Any, model).iterates(batch.x, batch.a, **delays_for(model, batch))
     return adapted(model, batch)[:, None]
 
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from tensorboard.plugins.hparams import metadata
 
@@ -110,7 +111,40 @@ def test_a_sweep_ends_with_one_table(tmp_path, capsys, monkeypatch):
     assert better.split()[:3] == ["0", "False", "2"]
     assert better.endswith(f"{trained:.2f} ({trained - analytic:+.2f})")
     assert "0: no gain" in worse
+    # The jobs share one line for each reference, which has each step once.
+    lines = {run: events(tmp_path, run).Scalars(SINR) for run in ("analytic", "optimum")}
+    assert [[point.step for point in line] for line in lines.values()] == [[0, 2]] * 2
     assert f"| {analytic:.2f} (" in (tmp_path / "overview.md").read_text(encoding="utf-8").splitlines()[-1]
+
+
+def test_a_sweep_of_k_has_an_analytic_line_for_each_and_a_chart_of_all(tmp_path, monkeypatch):
+    drawn = {}
+    monkeypatch.setattr("torchbeam.train.training.monitor.charts", lambda comparison: ())
+    monkeypatch.setattr(
+        "torchbeam.train.training.overview.sweep_against_k",
+        lambda lines, _: drawn.update(lines) or Figure((1, 1)),
+    )
+    train(tmp_path, "model.iterations=1,2", "steps=2", "report.scenes=[paper]", "hydra.mode=MULTIRUN")
+    validation, test = tb.Scene().draw(4, 100, split="validation"), tb.Scene().draw(8, 100)
+    for job, k in enumerate([1, 2]):
+        line = curve(tmp_path, SINR, f"analytic_iterations={k}")
+        assert line[2] == pytest.approx(mean_sinr(tb.CCMAVF(k), validation), abs=1e-3)
+        methods = {"trained": tb.load(tmp_path / f"{job}/model.pt"), "analytic": tb.CCMAVF(k)}
+        for name, method in methods.items():
+            assert drawn[name][k] == pytest.approx(mean_sinr(method, test), abs=1e-3)
+    assert events(tmp_path, "all-jobs").Tags()["images"] == ["0 Sweep/SINR against K, paper"]
+
+
+def test_a_scene_of_short_windows_is_charted_within_them():
+    class Short(tb.Scene):
+        def draw(self, trials, snapshots, **how):
+            if snapshots > 30:
+                raise ValueError("the windows are short")
+            return super().draw(trials, snapshots, **how)
+
+    methods = {"trained": tb.SMI(), "analytic": tb.SMI()}
+    name, figure = next(charts(HeldOut(methods, Short(array=tb.ULA(4), interferers=1), 30, 2, "test", "cpu")))
+    assert (name, list(figure.axes[0].lines[0].get_xdata())) == ("by snapshots", [10, 20, 30])
 
 
 def test_trials_that_fail_are_counted_and_not_averaged_away(tmp_path, capsys, monkeypatch):
@@ -142,7 +176,8 @@ def test_the_figures_plot_what_their_axes_say():
         return pytest.approx(found.mean().item(), abs=0.01)
 
     assert lines["by snapshots"]["trained"][50] == sinr(model, 500, kept=50)
-    assert lines["by layer"]["analytic"][2] == sinr(tb.CCMAVF(iterations=2))
+    assert lines["SINR against K"]["analytic"][5] == sinr(tb.CCMAVF(iterations=5))
+    assert lines["SINR against K"]["trained"][3] == sinr(model)
     assert lines["by pointing error"]["trained"][1.5] == sinr(model, pointing_error=1.5)
     trial = tb.Scene(**fields).draw(1, 30, split="validation")
     for axes in figures["beam pattern"].axes:

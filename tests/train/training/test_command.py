@@ -1,8 +1,10 @@
 """``torchbeam train`` as a user runs it."""
 
 import csv
+import os
 import re
 import shutil
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +86,28 @@ def test_init_starts_from_a_pretrained_model(tmp_path):
     train(tmp_path, "init=unfolded-ccm-avf", "optimizer.lr=0", "steps=1")
     expected = tb.pretrained("unfolded-ccm-avf").state_dict()
     torch.testing.assert_close(parameters(tmp_path / "model.pt"), expected, rtol=0, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [("unfolded-ccm-avf-8", []), ("unfolded-ccm-avf-8", ["model=unfolded"]), ("neural-ccm-avf", [])],
+)
+def test_init_brings_its_shape(tmp_path, name, overrides):
+    model = tb.load(train(tmp_path, f"init={name}", "optimizer.lr=0", "steps=1", *overrides) / "model.pt")
+    trials = MISMATCH.draw(2, 20)
+    assert torch.equal(model(trials.x, trials.a), tb.pretrained(name)(trials.x, trials.a))
+
+
+@pytest.mark.parametrize("name", ["evaluate", "train"])
+def test_a_closed_pipe_loses_no_results(tmp_path, name):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w", encoding="utf-8") as pipe, redirect_stdout(pipe):  # noqa: PTH123
+        if name == "train":
+            assert (train(tmp_path, "steps=1") / "last.ckpt").exists()
+        else:
+            command(name, "methods=[smi]", f"scenes=[{SCENE}]", "trials=2", "formats=[]", "output=scores")
+            assert Path("scores/results.csv").exists()
 
 
 def test_two_processes_draw_different_data_and_share_their_parameters(tmp_path):

@@ -96,3 +96,14 @@ class Record(Callback):
     def on_train_end(self, trainer, module):
         record = {"x": torch.stack(self.seen), "state": module.model.state_dict()}
         torch.save(record, f"{trainer.default_root_dir}/rank{trainer.global_rank}.pt")
+
+
+class Free(nn.Module):
+    """Delay-and-sum on four sensors, plus any fixed weights."""
+
+    def __init__(self):
+        super().__init__()
+        self.offset = nn.Parameter(torch.zeros(4, 2))
+
+    def forward(self, x, a):
+        return a / 4 + torch.view_as_complex(self.offset)
