@@ -1,6 +1,7 @@
 """Applying weights, and measuring how good they are."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import torch
 from torch import Tensor
@@ -19,6 +20,7 @@ from .core.checks import (
     is_finite,
 )
 from .core.linalg import abs2, energy, inner, normalise, output
+from .core.readback import readable
 from .dsp.taps import aligned
 from .simulation.scores import filter_powers, optimal_filter
 from .simulation.trials import Trials, WidebandTrials, as_batch, is_single
@@ -206,26 +208,47 @@ def optimal_sinr(trials: Trials, at: Sequence[int] | None = None, *, taps: int =
         raise ValueError("the optimum needs the true responses and noise_power, which these trials lack")
     if is_single(trials):
         return optimal_sinr(as_batch(trials), at, taps=taps)[0]
-    active = _active(trials, at)
-    # Moments differ only in whether the late interferers count: solve the first and the last, then pick.
-    ends = torch.stack([active.all(1), active.any(1)], 1)
+    active, places = _moments(trials, at)
     if check_integer("taps", taps) > 1 or isinstance(trials, WidebandTrials):
-        heard = _heard(ends[:, : active.shape[1]])
-        sources, noise = filter_powers(optimal_filter(_wideband(trials), taps, heard), _wideband(trials))
-        ratio = sources[..., :1] / ((sources * heard)[..., 1:].sum(-1, keepdim=True) + noise[..., None])
+        sources, noise = filter_powers(
+            optimal_filter(_wideband(trials), taps, _heard(active)), _wideband(trials)
+        )
+        ratio = sources[..., 0] / ((sources * _heard(active))[..., 1:].sum(-1) + noise)
     else:
-        ratio = _narrowband_optimum(trials, ends)
-    sinr = _decibels(torch.where((active == ends[:, 1:]).all(-1), ratio[:, -1], ratio[:, 0]))
+        ratio = energy(torch.cat(_narrowband_optimum(trials, active), -1))[..., 0]
+    sinr = _decibels(ratio[:, places])
     return (sinr[:, 0] if at is None else sinr).to(trials.noise_power.dtype)
 
 
-def _narrowband_optimum(trials: Trials, ends: Tensor) -> Tensor:
+def optimal_weights(trials: Trials, at: Sequence[int], taps: int = 1) -> Tensor:
+    """What reaches :func:`optimal_sinr`, at any gain: (trials, len(at), sensors), or with taps."""
+    active, places = _moments(trials, at)
+    if taps > 1 or isinstance(trials, WidebandTrials):
+        w = optimal_filter(_wideband(trials), taps, _heard(active))
+    else:
+        w = (_narrowband_optimum(trials, active)[0] * trials.noise_power.double().rsqrt()[:, None])[
+            :, :, None
+        ]
+    return w[:, places] if taps > 1 else w[:, places, 0]
+
+
+def _moments(trials: Trials, at: Sequence[int] | None) -> tuple[Tensor, list[int]]:
+    """The distinct rows of :func:`_active`, (trials, moments, interferers), and which is each count's."""
+    active = _active(trials, at)
+    if active.shape[1] == 1 or not readable(active):
+        return active, list(range(active.shape[1]))
+    changes = [True, *(active[:, 1:] != active[:, :-1]).any(-1).any(0).tolist()]
+    return active[:, changes], [place - 1 for place in accumulate(changes)]
+
+
+def _narrowband_optimum(trials: Trials, active: Tensor) -> tuple[Tensor, Tensor]:
+    """Two vectors whose energies add up to the SINR. The first is the weights, in whitened noise."""
     white = trials.responses.to(torch.complex128) * trials.noise_power.double().rsqrt()[:, None]
-    interferers, wanted = white[:, None, 1:] * ends[..., None], white[:, None, 0]
-    gram = interferers.conj() @ interferers.mT + torch.eye(ends.shape[-1], device=white.device)
+    interferers, wanted = white[:, None, 1:] * active[..., None], white[:, None, 0]
+    gram = interferers.conj() @ interferers.mT + torch.eye(active.shape[-1], device=white.device)
     # Woodbury's identity, written as a sum of squares so that nothing cancels.
-    shares = torch.linalg.solve_ex(gram, interferers.conj() @ wanted[..., None])[0][..., 0]
-    return energy(wanted - (shares[..., None] * interferers).sum(-2)) + energy(shares)
+    shares = torch.linalg.solve_ex(gram, interferers.conj() @ wanted[..., None])[0].mT
+    return wanted - (shares @ interferers)[..., 0, :], shares[..., 0, :]
 
 
 def beam_pattern(w: TensorLike, array: Array, azimuth: Angle, elevation: Angle = 0.0) -> Tensor:

@@ -13,6 +13,10 @@ from torch import nn
 
 import torchbeam as tb
 from tests.train.evaluation.modules import Blend, Matched
+from torchbeam.comparison.compare import plan_comparison
+from torchbeam.comparison.plan.sampling import Sampling
+from torchbeam.comparison.run.identity import identify
+from torchbeam.comparison.run.state import RunState
 
 TINY = tb.Scene(array=tb.ULA(6), interferers=2, interferer_offset=(25, 70), interferer_db=10)
 
@@ -184,7 +188,7 @@ def test_a_cache_runs_only_what_it_lacks_and_ignores_fields_at_their_defaults(tm
         ({"methods": {"optimum": "smi"}}, "has a row 'optimum' already"),
         ({"methods": {"best": "optimum"}}, "keep their own labels"),
         ({"scenes": "jamed"}, "did you mean 'jammed'"),
-        ({"scenes": TINY.draw(1, 1)}, "a scene must be"),
+        ({"scenes": 3}, "a scene must be"),
         ({"sweep": {"lodaing": [1]}}, "did you mean 'loading'"),
         ({"sweep": {"smi.rank": [1]}}, "the argument in sweep 'smi.rank' must be one of 'loading'"),
         ({"sweep": {"loading": [-1]}}, "loading must"),
@@ -193,7 +197,10 @@ def test_a_cache_runs_only_what_it_lacks_and_ignores_fields_at_their_defaults(tm
         ({"sweep": {"snapshots": [5]}}, "as snapshots itself"),
         ({"sweep": [1]}, "sweep must map"),
         ({"scenes": tb.Scene(inr_db=0), "sweep": {"interferer_db": [0]}}, "sweep inr_db instead"),
-        ({"methods": {"m": tb.CCMAVF(learnable=True)}, "sweep": {"m.iterations": [1]}}, "was trained for"),
+        ({"methods": {"m": tb.CCMAVF(learnable=True)}, "sweep": {"m.modulus": [1]}}, "was trained for"),
+        ({"methods": "unfolded-ccm-avf", "sweep": {"iterations": [4]}}, "3 layers, and cannot run 4"),
+        ({"sweep": {"smi.iterations": [1]}}, "smi has no iterations"),
+        ({"references": "optimal"}, "did you mean 'optimum'"),
         ({"tuned": "nowhere"}, "nowhere has no tuned/"),
     ],
 )
@@ -212,6 +219,78 @@ def test_a_module_that_forgets_an_argument_is_not_rebuilt_without_it():
     assert_scores(
         compare({"m": partial(Forgetful, scale=2)}, sweep={"error": [1]}).sinr("m", error=1), Blend(2)
     )
+
+
+def test_a_subclass_is_scored_as_itself():
+    class Plain(tb.CCMAVF):
+        def solve(self, x, a):
+            return a
+
+    class Deaf(tb.RLS):
+        def forward(self, x, a):
+            return a
+
+    with tb.fast_path(True):
+        result = compare([Plain(), Deaf], snapshots=[8, 20], sweep={"iterations": [1]})
+    for label in ("Plain", "Deaf"):
+        assert_scores(result.sinr(label), Matched())
+    assert_scores(result.sinr("Plain", iterations=1), Matched())
+
+
+@pytest.mark.parametrize("name", ["unfolded-ccm-avf", "neural-ccm-avf"])
+def test_a_sweep_of_iterations_gives_a_trained_models_first_layers(name):
+    model, trials = tb.pretrained(name), TINY.draw(12, 20)
+    result = compare(
+        {"named": name, "module": model, "smi": "smi"}, sweep={"iterations": [1, 3]}, references=[]
+    )
+    with torch.no_grad():
+        layers = tb.output_sinr(model.iterates(trials.x, trials.a), trials)
+    for label in ("named", "module"):
+        found = np.stack([result.sinr(label, iterations=count) for count in (1, 3)], 1)
+        np.testing.assert_allclose(found, layers[:, [0, 2]], atol=0.01)
+    assert "a flat line: smi." in str(result)
+
+
+def test_a_trained_model_whose_layers_cannot_be_reached_refuses_the_sweep():
+    class Opaque(Matched):
+        def __init__(self, iterations=3):
+            super().__init__()
+            self.iterations, self.steps = iterations, nn.Parameter(torch.ones(iterations))
+
+    with pytest.raises(ValueError, match=r"Opaque was trained.*iterates\(x, a\)"):
+        compare(Opaque(), sweep={"iterations": [1]})
+
+
+def test_references_choose_the_rows_and_change_no_score(tmp_path):
+    for references, expected in [([], []), ("optimum", ["optimum"]), (["least-squares"], ["least-squares"])]:
+        result = compare({"m": tb.SMI(1)}, references=references)
+        assert [row["method"] for row in result.rows] == [*expected, "m"]
+        assert np.isnan(result.rows[-1]["loss_db"]) == (references != "optimum")
+        assert_scores(result.sinr("m"), tb.SMI(1))
+    compare({"m": tb.SMI(1)}, references=[], cache=tmp_path)
+    assert compare({"m": tb.SMI(1)}, cache=tmp_path).rows[-1]["loss_db"] > 0
+
+
+def test_another_model_of_gpu_is_another_run(tmp_path, monkeypatch):
+    plan, gpu = plan_comparison("smi", TINY, Sampling((20,), 4)), torch.device("cuda", 0)
+
+    def state(name):
+        monkeypatch.setattr(torch.cuda, "get_device_name", lambda device: name)
+        return RunState(tmp_path, identify(plan, 0, gpu))
+
+    state("A").begin()
+    (tmp_path / "0-4.npz").touch()
+    state("A")
+    with pytest.raises(ValueError, match="differs in its model of GPU"):
+        state("B")
+
+
+def test_a_devices_fault_is_not_called_divergence():
+    def failing(x, a):
+        raise torch.linalg.LinAlgError("cusolver error: CUSOLVER_STATUS_INVALID_VALUE, when calling syev")
+
+    with pytest.raises(OSError, match=r"the device failed while it ran 'failing'.*CUSOLVER_STATUS"):
+        compare(failing)
 
 
 def test_format_2_of_the_cache_goes_on(tmp_path):

@@ -12,17 +12,39 @@ def scores(scene, snapshots, trials=8):
     return tb.compare("delay-and-sum", scene, snapshots, trials, device="cpu")
 
 
-@pytest.mark.parametrize(("sensors", "interferers"), [(8, 2), (4, 3), (3, 5), (6, 0)])
-def test_least_squares_matches_numpy(sensors, interferers):
-    scene = tb.Scene(array=tb.ULA(sensors), interferers=interferers, interferer_db=10, modulation="16qam")
-    trials, weights = scene.draw(8, 30), []
-    for x, s in zip(trials.x.numpy().astype(complex), trials.signal.numpy().astype(complex), strict=True):
+def fitted(trials, count, subspace):
+    """The SINR of NumPy's least squares in the span of the wanted response and subspace(residual, true)."""
+    weights = []
+    for x, s, h in zip(
+        *(v.numpy().astype(complex) for v in (trials.x, trials.signal, trials.responses)), strict=True
+    ):
+        x, s = x[:count], s[:count]
         response = x.T @ s.conj() / (s.conj() @ s)
-        strongest = np.linalg.svd((x - np.outer(s, response)).T)[0][:, :interferers]
-        basis = np.column_stack([response, strongest]) if interferers < sensors - 1 else np.eye(sensors)
+        basis = np.linalg.qr(np.column_stack([response, subspace((x - np.outer(s, response)).T, h[1:].T)]))[0]
         weights.append(basis @ np.linalg.lstsq(x @ basis.conj(), s)[0].conj())
-    expected = tb.output_sinr(np.array(weights), trials)
-    np.testing.assert_allclose(scores(scene, 30).sinr("least-squares"), expected, atol=0.01)
+    return tb.output_sinr(np.array(weights), trials).numpy()
+
+
+# Interferers of 10 dB take single precision. At 50 dB it would be several dB off, so they take double.
+@pytest.mark.parametrize(
+    ("sensors", "interferers", "level"),
+    [(8, 2, 10), (4, 3, 10), (3, 5, 10), (6, 0, 10), (8, 2, 30), (8, 2, 60)],
+)
+def test_least_squares_matches_numpy(sensors, interferers, level):
+    scene = tb.Scene(array=tb.ULA(sensors), interferers=interferers, interferer_db=level, modulation="16qam")
+    result = scores(scene, [15, 30])
+    for count in (15, 30):
+        expected = fitted(
+            scene.draw(8, 30), count, lambda rest, true: rest @ rest.conj().T @ np.linalg.qr(true)[0]
+        )
+        np.testing.assert_allclose(result.sinr("least-squares", snapshots=count), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["paper", "jammed", "small-array"])
+def test_one_step_of_subspace_iteration_is_as_good_as_the_exact_eigenvectors(name):
+    scene = tb.Scene.named(name)
+    exact = fitted(scene.draw(32, 30), 30, lambda rest, true: np.linalg.svd(rest)[0][:, : true.shape[1]])
+    assert scores(scene, 30, 32).sinr("least-squares").mean() == pytest.approx(exact.mean(), abs=0.02)
 
 
 def test_least_squares_loses_what_reed_mallett_and_brennan_predict():

@@ -1,6 +1,19 @@
 """How a user's text stays text wherever it is written."""
 
 import re
+import unicodedata
+
+_LATEX = {
+    **{letter: "\\" + letter for letter in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}"},
+    **{"±": r"$\pm$", "−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "∞": r"$\infty$"},
+    **{
+        letter: "$\\" + (str.title if letter.isupper() else str.lower)(name.replace("LAMDA", "LAMBDA")) + "$"
+        for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+        for name in unicodedata.name(letter).split()[-1:]
+    },
+}
 
 
 def printable(text: str) -> str:
@@ -11,6 +24,12 @@ def printable(text: str) -> str:
 def markdown(text: str) -> str:
     """``text`` as it must be written in a Markdown cell to show literally."""
     return re.sub(r"[\\`*_\[\]<>|&~$]", lambda match: f"&#{ord(match[0])};", printable(text))
+
+
+def latex(text: str) -> str:
+    """``text`` as it must be written in LaTeX to show literally. Only Latin and Greek work in pdfTeX."""
+    escaped = "".join(_LATEX.get(letter, letter) for letter in printable(text))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # Two of these would join into another sign.
 
 
 def file_name(text: str) -> str:

@@ -68,7 +68,7 @@ def _draw(axes: Axes, panels: list[Panel], index: int, methods: list[str]) -> No
         [[math.nan if result.failures else result.loss_db for result in row] for row in results]
     )
     oracles = sum(method in ORACLES for method in methods)
-    least = np.nan_to_num(losses[oracles:], nan=np.inf).min(0).round(1)
+    least = np.nan_to_num(losses[oracles:], nan=np.inf).min(0, initial=np.inf).round(1)
     colours = mpl.colormaps["YlOrRd"].with_extremes(bad="0.8")
     norm = BoundaryNorm(_LOSS_STEPS_DB, colours.N, extend="both")
     rows, columns = (np.arange(size + 1) - 0.5 for size in losses.shape)

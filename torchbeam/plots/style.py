@@ -20,6 +20,8 @@ FIGURE: Any = {
     "legend.frameon": False,
     "savefig.dpi": 130,
 }
+# On top of FIGURE, for a figure that is printed at the size that it is drawn.
+PRINTED: Any = {"font.size": 8, "axes.titlesize": 8, "lines.linewidth": 1.1, "axes.linewidth": 0.6}
 
 _CMV = {"linestyle": "--", "markerfacecolor": "white"}
 _FAMILIES = {

@@ -21,6 +21,7 @@ AXES = {
     "onsets": ("trials", "sources"),
     "noise_power": ("trials", "sensors"),
 }
+SUFFIXES = (".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")  # Of the files that hold such fields.
 _COMPLEX = ("x", "a", "signal", "responses")
 
 

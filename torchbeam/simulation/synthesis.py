@@ -28,14 +28,16 @@ def synthesise(
     split: str,
     dtype: torch.dtype,
     device: torch.device,
+    held_out: bool = False,
 ) -> Trials:
     """Draw ``trials`` of ``scene``.
 
     The geometry has its own streams, and uses up the same draws whatever the SNR and the errors are. Scenes
     that differ only in those, or in the snapshot count, therefore meet the same interferers. Bursts,
-    coherent paths, echoes and the receivers' skew and ripple have streams of their own too.
+    coherent paths, echoes and the receivers' skew and ripple have streams of their own too. The
+    ``held_out`` snapshots of a trial have its geometry, and other symbols, bursts and noise.
     """
-    sensors = scene.array.sensors
+    sensors, key = scene.array.sensors, f"{seed} held out" if held_out else seed
     group = min(_GEOMETRY_GROUP, 1 << max(0, (_SAMPLES_PER_GROUP // (snapshots * sensors)).bit_length() - 1))
 
     def per_trial(name: str) -> Streams:
@@ -77,7 +79,7 @@ def synthesise(
     deviations = (10 ** (noise_db / 20)).repeat_interleave(2, -1)[:, None]
     for piece in _pieces(trials, group, length * sensors, device):
         rows = slice(piece.start - trials.start, piece.stop - trials.start)
-        samples = Streams(f"samples {seed}", split, piece, group, dtype.to_real(), device)
+        samples = Streams(f"samples {key}", split, piece, group, dtype.to_real(), device)
         noise = samples.circular(snapshots, sensors)
         torch.mul(_interleaved(noise), deviations[rows], out=_interleaved(x[rows]))
         signals = _signals(scene, samples, length)
@@ -85,7 +87,7 @@ def synthesise(
             cycles = offsets[rows].double() * torch.arange(length, device=device)
             signals *= turn(cycles.frac().to(offsets))
         if duty is not None:
-            bursts = Streams(f"bursts {seed}", split, piece, group, dtype.to_real(), device)
+            bursts = Streams(f"bursts {key}", split, piece, group, dtype.to_real(), device)
             signals *= gate(bursts, duty[rows], scene.burst_length, length)
         if scene.wideband:
             shares[rows] = spectra(scene, signals)

@@ -15,9 +15,7 @@ from ..recordings.contents import Options, Stored, UnusableFileError, check_whol
 from ..recordings.layout import is_complex
 from ..recordings.reader import open_file
 from ..recordings.variables import listing, named, readings
-from .fields import AXES, Shape, checked_fields, fit_shapes
-
-SUFFIXES = (".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
+from .fields import AXES, SUFFIXES, Shape, checked_fields, fit_shapes
 
 
 @dataclass(frozen=True)

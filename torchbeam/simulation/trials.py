@@ -235,6 +235,15 @@ def as_batch(trials: Trials) -> Trials:
     return trials._map(lambda value: value[None]) if is_single(trials) else trials
 
 
+def after(trials: Trials, count: int) -> Trials:
+    """A batch without its first ``count`` snapshots."""
+    values = known_fields(trials)
+    values |= {name: values[name][:, count:] for name in ("x", "signal") if name in values}
+    if "onsets" in values:
+        values["onsets"] = (trials.onsets - count).clamp(min=0)
+    return trials._of(**values)
+
+
 def join(parts: Sequence[Trials]) -> Trials:
     """Trials and batches as one batch. Those with fewer sources get absent ones."""
     batches = [as_batch(part) for part in parts]

@@ -4,14 +4,17 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig
 
 from torchbeam.comparison.compare import compare
 from torchbeam.comparison.outcome import Comparison, check_formats
+from torchbeam.comparison.plan.sampling import Sampling
 from torchbeam.comparison.run.shards import leads
 
 from ..config import run
+from ..options import SAMPLING
 from ..output import output_folder, refuse_foreign, write_config
 from ..resuming import resume_command
 from ..sweeps import current_job
@@ -39,7 +42,7 @@ def _evaluate(config: DictConfig) -> None:
             refuse_foreign(folder, _WRITTEN)
         try:
             with ExitStack() as stack:
-                progress = _progress(stack, folder, config)
+                progress = _progress(stack, folder, config, _trials(arguments))
                 result = compare(**arguments, cache=folder / "state", distributed=True, progress=progress)
             if leads():
                 _report(result, folder, formats)
@@ -50,7 +53,13 @@ def _evaluate(config: DictConfig) -> None:
             sys.exit(INTERRUPTED)
 
 
-def _progress(stack: ExitStack, folder: Path, config: DictConfig) -> Callable[[float], None]:
+def _trials(arguments: dict[str, Any]) -> int:
+    """How many will run, which for a file is its own number."""
+    scenes = {label: case.scene for label, case in arguments["scenes"].items()}
+    return Sampling.checked(*(arguments[key] for key in SAMPLING)).of(scenes).trials
+
+
+def _progress(stack: ExitStack, folder: Path, config: DictConfig, trials: int) -> Callable[[float], None]:
     """At the first report the run has been accepted, so its config is kept and the bar appears."""
     advance, shown = None, 0.0
 
@@ -59,8 +68,8 @@ def _progress(stack: ExitStack, folder: Path, config: DictConfig) -> Callable[[f
         if advance is None:
             write_config(folder, config)
             if done:
-                say(f"Resuming: {int(done):,} of {config.trials:,} trials are done.")
-            advance, shown = stack.enter_context(progress_bar("Trials", config.trials, int(done))), done
+                say(f"Resuming: {int(done):,} of {trials:,} trials are done.")
+            advance, shown = stack.enter_context(progress_bar("Trials", trials, int(done))), done
         advance(done - shown)
         shown = done
 
@@ -68,13 +77,13 @@ def _progress(stack: ExitStack, folder: Path, config: DictConfig) -> Callable[[f
 
 
 def _report(result: Comparison, folder: Path, formats: list[str]) -> None:
-    print()
-    result.show()
-    result.save(folder, formats)
+    result.save(folder, formats)  # First, so that nothing is lost if the reader of the tables has gone.
     for old in folder.glob("tensorboard/*/events.out.tfevents.*"):  # Those of earlier releases too.
         old.unlink()
     job = current_job()
     result.to_tensorboard(job.logs if job else folder / "tensorboard")
+    print()
+    result.show()
     if not job:
         written = "results.csv, results.md and figures/" if formats else "results.csv and results.md"
         say("")

@@ -45,7 +45,7 @@ def test_a_run_leaves_tables_figures_config_and_overlaid_charts(evaluate, capsys
         assert [event.value for event in charts] == pytest.approx(expected, abs=1e-3)
 
 
-def test_format_1_of_the_results_is_read_and_written_as_format_2(tmp_path):
+def test_format_1_of_the_results_is_read_and_written_again(tmp_path):
     results = read_csv(FIXTURE)
     assert (results[-1].method, results[-1].snapshots, results[-1].sinr_db) == ("smi", 100, 9.5)
     assert (results[0].ms_per_trial, results[-1].failures, results[-1].wrong_source_rate) == (None, 0, None)
@@ -53,14 +53,16 @@ def test_format_1_of_the_results_is_read_and_written_as_format_2(tmp_path):
     assert read_csv(tmp_path / "again.csv") == results
 
 
-def test_format_2_of_the_results_is_read_and_written_unchanged(tmp_path):
+def test_format_2_of_the_results_keeps_its_cells_and_their_places(tmp_path):
     fixture = FIXTURE.with_name("results-2.csv")
     results = read_csv(fixture)
     assert (results[-1].value, results[-1].failures, results[-1].wrong_source_rate) == ("auto", 100, 0.002)
     write_csv(tmp_path / "again.csv", results)
-    assert (tmp_path / "again.csv").read_text() == fixture.read_text()
-    (tmp_path / "newer.csv").write_text(fixture.read_text().replace(",2\n", ",3\n"))
-    with pytest.raises(ValueError, match="format 3"):
+    again = (tmp_path / "again.csv").read_text().splitlines()
+    for new, old in zip(again, fixture.read_text().splitlines(), strict=True):
+        assert new.startswith(old.removesuffix("2"))
+    (tmp_path / "newer.csv").write_text(fixture.read_text().replace(",2\n", ",4\n"))
+    with pytest.raises(ValueError, match="format 4"):
         read_csv(tmp_path / "newer.csv")
     (tmp_path / "excel.csv").write_text(fixture.read_text() + " \n", "utf-8-sig", newline="\r\n")
     assert repr(read_csv(tmp_path / "excel.csv")) == repr(results)

@@ -102,8 +102,8 @@ def test_a_run_that_finished_no_batch_does_not_block_its_folder(evaluate):
 
 
 def test_a_newer_state_is_refused(evaluate):
-    (evaluate() / "state/run.json").write_text('{"format_version": 3}')
-    with pytest.raises(SystemExit, match=r"format 3 .* upgrade"):
+    (evaluate() / "state/run.json").write_text('{"format_version": 4}')
+    with pytest.raises(SystemExit, match=r"format 4 .* upgrade"):
         evaluate()
 
 

@@ -34,14 +34,14 @@ class Method:
     config: Config
     origin: str | None = None
     asked: Collection[str] = ()
-    build: Callable[[Config, Array], nn.Module] = field(default=catalogue.instantiate)
+    build: Callable[[Config, Array | None], nn.Module] = field(default=catalogue.instantiate)
 
     @property
     def arguments(self) -> Collection[str]:
         """What a sweep may change. A module with parameters was trained for its arguments, and keeps them."""
         target = self.config["_target_"]
         if isinstance(target, nn.Module):
-            return () if any(True for _ in target.parameters()) else _parameters(type(target))
+            return () if is_trained(target) else _parameters(type(target))
         try:
             return _parameters(pkgutil.resolve_name(target) if isinstance(target, str) else target)
         except (ImportError, AttributeError) as error:
@@ -75,6 +75,24 @@ def read_method(given: Any) -> tuple[str, Method]:
     return call(name, changes), Method(config | changes, name, tuple(changes))
 
 
+def read_seeds(given: Any) -> tuple[str, list[Method]]:
+    """The same for a method, or for a list of them that are one model trained with several seeds."""
+    seeds = [read_method(each) for each in (given if isinstance(given, list | tuple) else [given])]
+    if not seeds:
+        raise ValueError("a method's list of training seeds is empty")
+    return seeds[0][0], [method for _, method in seeds]
+
+
+def is_trained(model: nn.Module | None) -> bool:
+    """Whether it has parameters."""
+    return model is not None and any(True for _ in model.parameters())
+
+
+def takes(model: nn.Module, *arguments: str) -> bool:
+    """Whether its constructor has one of ``arguments``."""
+    return any(name in _parameters(type(model)) for name in arguments)
+
+
 def from_file(name: str, known: Collection[str]) -> Config | None:
     """The config that loads ``name``, if that is the path of a model's file and no ``known`` name."""
     is_file = name not in known and (Path(name).suffix or os.sep in name)
@@ -94,7 +112,7 @@ def _from_class(made: partial[Any]) -> tuple[str, Method]:
 def _from_function(made: partial[Any]) -> tuple[str, Method]:
     """Its arguments after ``x`` and ``a`` can be swept, as a constructor's can."""
 
-    def build(config: Config, array: Array) -> nn.Module:
+    def build(config: Config, array: Array | None) -> nn.Module:
         return _Function(partial(made, **{key: config[key] for key in config if key != "_target_"}))
 
     return call(_name(made), made.keywords), Method({"_target_": made, **made.keywords}, build=build)
@@ -120,11 +138,11 @@ def _name(made: partial[Any]) -> str:
     return getattr(made.func, "__name__", type(made.func).__name__)
 
 
-def _varied(config: Config, array: Array) -> nn.Module:
+def _varied(config: Config, array: Array | None) -> nn.Module:
     """The user's own module, or one like it if a setting or the number of sensors differs."""
     module, settings = config["_target_"], {key: config[key] for key in config if key != "_target_"}
     changes = {key: value for key, value in settings.items() if getattr(module, key, _ABSENT) != value}
-    if isinstance(own := getattr(module, "array", None), Array) and own.sensors != array.sensors:
+    if isinstance(own := getattr(module, "array", None), Array) and array and own.sensors != array.sensors:
         changes["array"] = array
     if not changes:
         return module
@@ -136,11 +154,13 @@ def _varied(config: Config, array: Array) -> nn.Module:
             f"{unknown[0]!r}; keep one, or pass functools.partial({kind}, ...) in place of the module"
         )
     varied = type(module)(**arguments)
-    if any(True for _ in module.parameters()):
+    if is_trained(module):
         shapes = {key: value.shape for key, value in varied.state_dict().items()}
         kept = {key: value for key, value in module.state_dict().items() if shapes.get(key) == value.shape}
         if lost := [key for key, _ in varied.named_parameters() if key not in kept]:
-            raise ValueError(f"{type(module).__name__}'s {lost[0]} does not fit {array.sensors} sensors")
+            raise ValueError(
+                f"{type(module).__name__}'s {lost[0]} does not fit {array and array.sensors} sensors"
+            )
         varied.load_state_dict(kept, strict=False)
     return varied
 

@@ -1,9 +1,15 @@
 """The scenes of a comparison, with the names that their tuned settings are kept under."""
 
+import os
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
+from ...arrays import Array
+from ...simulation.fields import SUFFIXES
 from ...simulation.scene import NAMED, Scene
+from ...simulation.trials import Trials, as_batch
+from .given import TrialSet
 from .labels import call, is_named
 
 
@@ -11,14 +17,23 @@ from .labels import call, is_named
 class Case:
     """A scene, the ``name`` it is tuned under, and the ``origin`` whose settings it borrows until then."""
 
-    scene: Scene
+    scene: Scene | TrialSet
     name: str
     origin: str | None = None
 
 
-def read_scene(given: Any) -> tuple[str, Case]:
-    """The label and the case for anything that :func:`torchbeam.compare` takes as a scene."""
-    if is_named(given):
+def read_scene(given: Any, array: Array | None = None) -> tuple[str, Case]:
+    """The label and the case for anything that :func:`torchbeam.compare` takes as a scene.
+
+    ``array`` is the presumed array of given trials.
+    """
+    if names_file(given):
+        options = dict(given) if is_named(given) else {"name": given}
+        path, array = options.pop("name"), options.pop("array", array)
+        given = Case(TrialSet(Trials.read(path, **options), array), os.fspath(path))
+    elif isinstance(given, Trials):
+        given = Case(TrialSet(as_batch(given), array), "trials")
+    elif is_named(given):
         given = Scene.named(**given)
     if isinstance(given, str):
         given = Case(Scene.named(given), given)
@@ -28,8 +43,17 @@ def read_scene(given: Any) -> tuple[str, Case]:
         name = same or call(origin or "Scene", changes(given, Scene.named(origin) if origin else Scene()))
         given = Case(given, name, origin)
     if not isinstance(given, Case):
-        raise TypeError(f"a scene must be a torchbeam.Scene or a name such as 'jammed', found {given!r}")
+        raise TypeError(
+            "a scene must be a torchbeam.Scene, a name such as 'jammed', torchbeam.Trials or their file, "
+            f"found {given!r}"
+        )
     return given.name, given
+
+
+def names_file(given: Any) -> bool:
+    """Whether it is the path of a file of trials, or ``{"name": path, ...}``."""
+    name = given["name"] if is_named(given) else given
+    return isinstance(name, os.PathLike) or (isinstance(name, str) and Path(name).suffix.lower() in SUFFIXES)
 
 
 def changes(scene: Scene, base: Scene) -> dict[str, Any]:

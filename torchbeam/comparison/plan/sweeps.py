@@ -7,6 +7,7 @@ from typing import Any
 
 from ...core.checks import check_choice, check_number
 from ...simulation.scene import Scene
+from .given import TrialSet
 from .methods import Method
 from .sampling import listed
 
@@ -17,23 +18,29 @@ _LISTS = ("path_azimuths", "interferer_azimuths", "interferer_gains_db")
 
 @dataclass(frozen=True)
 class Sweep:
-    """Values for one name. ``arguments`` holds, by label, the argument that it changes in each method."""
+    """Values for one name.
+
+    Attributes:
+        arguments: By label, the argument that it changes in each method.
+        layered: In a sweep of iterations, the methods without such an argument. A trained one among them is
+            cut to its first layers.
+    """
 
     name: str
     values: list[Any]
     arguments: dict[str, str]
+    layered: tuple[str, ...] = ()
 
-    @property
-    def idle(self) -> bool:
-        """Whether it changes nothing. Only ``iterations`` may, as an experiment's file can bring it along."""
-        return self.name not in _OF_SCENES and not self.arguments
-
-    def scene(self, scene: Scene, value: Any) -> Scene:
+    def scene(self, scene: Scene | TrialSet, value: Any) -> Scene | TrialSet:
         """``scene`` at ``value``."""
-        if self.name == "interferer_db" and scene.inr_db is not None:
-            raise ValueError("the scene's inr_db replaces interferer_db, so sweep inr_db instead")
         if self.name not in _OF_SCENES:
             return scene
+        if isinstance(scene, TrialSet):
+            raise ValueError(
+                f"given trials have no {self.name} to sweep; pass a dict with a set for each value"
+            )
+        if self.name == "interferer_db" and scene.inr_db is not None:
+            raise ValueError("the scene's inr_db replaces interferer_db, so sweep inr_db instead")
         value = (value,) if self.name in _LISTS and _is_number(value) else value
         try:
             return scene.resized(value) if self.name == "sensors" else replace(scene, **{self.name: value})
@@ -49,9 +56,13 @@ def read_sweeps(given: Mapping[str, Any] | None, methods: Mapping[str, Method]) 
     """The sweeps that a user asked for. A name that would change nothing is refused."""
     if not isinstance(given, Mapping | None):
         raise TypeError(f"sweep must map names to values, as in {{'snr_db': [-10, 0, 10]}}, found {given!r}")
-    return [
-        Sweep(name, _values(name, values), _arguments(name, methods)) for name, values in _flat(given or {})
-    ]
+    sweeps = []
+    for name, values in _flat(given or {}):
+        arguments, (label, dot, argument) = _arguments(name, methods), name.rpartition(".")
+        swept = ([label] if dot else methods) if argument == "iterations" else []
+        layered = tuple(label for label in swept if label not in arguments)
+        sweeps.append(Sweep(name, _values(name, values), arguments, layered))
+    return sweeps
 
 
 def shown(value: Any) -> float | str:
@@ -89,6 +100,8 @@ def _arguments(name: str, methods: Mapping[str, Method]) -> dict[str, str]:
     label, dot, argument = name.rpartition(".")
     if dot:
         check_choice(f"the method in sweep {name!r}", label, list(methods))
+        if argument == "iterations" and argument not in accepted[label]:
+            return {}
         if not accepted[label]:
             raise ValueError(f"sweep {name!r}: {label} has no arguments, or was trained for those it has")
         return {label: check_choice(f"the argument in sweep {name!r}", argument, list(accepted[label]))}

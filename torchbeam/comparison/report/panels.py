@@ -1,10 +1,16 @@
 """Arranging results for tables and figures: a panel is one scene along one sweep."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .results import Result
+from .results import SINR, Result, Statistic
 
+COSTS = {
+    "multiplications": "Real multiplications",
+    "parameters": "Parameters",
+    "ms_per_trial": "Time for a trial (ms)",
+}
 _AXES = {
     "snapshots": "Snapshots",
     "iterations": "Iterations (or rank)",
@@ -20,11 +26,35 @@ _AXES = {
 
 @dataclass
 class Panel:
-    """Each method's results, in order of the swept value."""
+    """Each method's results, in order of the swept value, and the ``metric`` to show of them."""
 
     sweep: str
     scene: str
     curves: dict[str, list[Result]] = field(default_factory=dict)
+    metric: str = SINR
+
+    def estimate(self, result: Result) -> Statistic:
+        """Of the panel's metric, in the unit that is shown: EVM is in per cent."""
+        if self.metric == SINR:
+            return Statistic(result.sinr_db, result.sinr_ci95_db, result.sinr_seed_std_db)
+        mean, ci95, seed_std = result.metrics[self.metric]
+        scale = 100 if self.metric == "evm" else 1
+        return Statistic(scale * mean, ci95 and scale * ci95, seed_std and scale * seed_std)
+
+    @property
+    def results(self) -> list[Result]:
+        return [result for curve in self.curves.values() for result in curve]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The SINR, and the others that have a score here."""
+        scored = (name for r in self.results for name, each in r.metrics.items() if not math.isnan(each.mean))
+        return [SINR, *dict.fromkeys(scored)]
+
+    @property
+    def counted(self) -> bool:
+        """Whether multiplications were counted."""
+        return any(result.multiplications for result in self.results)
 
     @property
     def values(self) -> list[float | str]:

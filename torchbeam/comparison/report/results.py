@@ -1,24 +1,34 @@
-"""Summarising the trials, and the CSV file that holds the summary."""
+"""The rows of a comparison, and the CSV file that holds them."""
 
 import csv
 import io
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.files import check_version, write_text
-from ..plan.points import OPTIMUM, Point
-from ..run.pieces import Tally
+from ..plan.points import Point
 
-FORMAT_VERSION = 2
-# Format 1 stopped at a failure, and did not look for the wrong source.
-_ADDED_IN_FORMAT_2 = {"failures": "0", "wrong_source_rate": ""}
+FORMAT_VERSION = 3
+SINR = "sinr"
+# The cells that each earlier format lacks. Format 1 stopped at a failure.
+_ADDED_IN_FORMAT_3 = {"parameters": "", "multiplications": "", "seeds": "1", "sinr_seed_std_db": ""}
+_LACKING = {"1": {"failures": "0", "wrong_source_rate": "", **_ADDED_IN_FORMAT_3}, "2": _ADDED_IN_FORMAT_3}
+_OF_A_METRIC = ("", "_ci95", "_seed_std")  # What ends the names of its columns.
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _GUARDED = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+class Statistic(NamedTuple):
+    """A mean over trials, half its 95% interval, and the standard deviation of the training seeds' means."""
+
+    mean: float = math.nan
+    ci95: float | None = None
+    seed_std: float | None = None
 
 
 @dataclass(frozen=True)
@@ -34,37 +44,32 @@ class Result(Point):
     ms_per_trial: float | None
     failures: int = 0
     wrong_source_rate: float | None = None
+    parameters: int | None = None
+    multiplications: int | None = None
+    seeds: int = 1
+    sinr_seed_std_db: float | None = None
+    metrics: dict[str, Statistic] = field(default_factory=dict)
 
     def row(self) -> dict[str, Any]:
         """By the columns of the CSV file."""
-        return asdict(self) | {"format_version": FORMAT_VERSION}
+        row = {name: getattr(self, name, FORMAT_VERSION) for name in COLUMNS}
+        for name, estimate in self.metrics.items():
+            row |= zip(columns_of(name), estimate, strict=True)
+        return row
 
 
-def summarise(points: list[Point], tally: Tally) -> list[Result]:
-    """A result for each of the tally's points."""
-    optimum = {(p.scene, p.sweep, p.value): column for column, p in enumerate(points) if p.method == OPTIMUM}
-    results = []
-    for column, (point, seconds, wrong) in enumerate(
-        zip(points, tally.seconds, tally.wrong_rates, strict=True)
-    ):
-        values = tally.sinr[:, column].astype(np.float64)
-        loss = tally.sinr[:, optimum[point.scene, point.sweep, point.value]] - values
-        finished = ~np.isnan(values)
-        results.append(
-            Result(
-                **asdict(point),
-                trials=len(values),
-                sinr_db=mean(values[finished]),
-                sinr_ci95_db=interval(values[finished]),
-                sinr_p5_db=_fifth_percentile(values),
-                loss_db=mean(loss[finished]),
-                loss_ci95_db=interval(loss[finished]),
-                ms_per_trial=1e3 * float(seconds) or None,
-                failures=int((~finished).sum()),
-                wrong_source_rate=wrong,
-            )
-        )
-    return results
+_TYPES = {each.name: each.type for each in fields(Result) if each.name != "metrics"}
+# Columns keep their places from one format to the next.
+COLUMNS = (
+    *(name for name in _TYPES if name not in _ADDED_IN_FORMAT_3),
+    "format_version",
+    *_ADDED_IN_FORMAT_3,
+)
+
+
+def columns_of(metric: str) -> list[str]:
+    """Those that hold its :class:`Statistic`."""
+    return [metric + ending for ending in _OF_A_METRIC]
 
 
 def mean(values: np.ndarray) -> float:
@@ -84,9 +89,10 @@ def write_csv(path: Path, results: list[Result]) -> None:
     """One row to a result, in order."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*(field.name for field in fields(Result)), "format_version"])
-    for result in results:
-        writer.writerow([_cell(name, value) for name, value in result.row().items()])
+    rows = [result.row() for result in results]
+    header = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
+    writer.writerow([_cell(name, name) for name in header])
+    writer.writerows([_cell(name, row.get(name)) for name in header] for row in rows)
     write_text(path, text.getvalue())
 
 
@@ -108,25 +114,23 @@ def _result(path: Path, number: int, row: dict[str, str]) -> Result:
             f"{path}, row {number}, has no format_version. Expected the commas, header and rows that "
             "torchbeam wrote; if a spreadsheet has saved the file since, use the original"
         )
-    if version == "1":
-        row = row | _ADDED_IN_FORMAT_2
-    else:
+    if version not in _LACKING:
         check_version(path, row, FORMAT_VERSION)
-    values = {}
-    for field in fields(Result):
+    row = {str(name).removeprefix("'"): cell for name, cell in row.items()} | _LACKING.get(version, {})
+
+    def read(name: str, kind: object) -> Any:
         try:
-            values[field.name] = _value(field.type, row[field.name])
-        except (KeyError, ValueError):
-            found = repr(row[field.name]) if field.name in row else "nothing"
-            raise ValueError(f"{path}, row {number}: cannot read {field.name} from {found}") from None
-    return Result(**values)
+            return _value(kind, row[name])
+        except (AttributeError, KeyError, TypeError, ValueError):
+            found = repr(row[name]) if name in row else "nothing"
+            raise ValueError(f"{path}, row {number}: cannot read {name} from {found}") from None
 
-
-def _fifth_percentile(values: np.ndarray) -> float:
-    """A failure ranks below every score."""
-    if np.isnan(values).sum() > 0.05 * (len(values) - 1) // 1:
-        return -math.inf
-    return float(np.percentile(np.nan_to_num(values, nan=np.nanmin(values)), 5))
+    metrics = {
+        name: Statistic(*map(read, columns_of(name), (float, float | None, float | None)))
+        for name in row
+        if row.keys() >= set(columns_of(name))
+    }
+    return Result(**{name: read(name, kind) for name, kind in _TYPES.items()}, metrics=metrics)
 
 
 def _cell(name: str, value: object) -> object:
@@ -134,12 +138,13 @@ def _cell(name: str, value: object) -> object:
         return "'" + value if value.startswith(_GUARDED) else value
     if not isinstance(value, float) or name == "value":
         return value
-    return "" if math.isnan(value) else f"{value:.4g}" if name == "wrong_source_rate" else f"{value:.4f}"
+    precision = ".6g" if name not in COLUMNS else ".4g" if name == "wrong_source_rate" else ".4f"
+    return "" if math.isnan(value) else format(value, precision)
 
 
 def _value(kind: object, cell: str) -> Any:
-    if kind is int:
-        return int(cell)
+    if kind in (int, int | None):
+        return int(cell) if cell or kind is int else None
     if kind in (float, float | None):
         return float(cell) if cell else math.nan if kind is float else None
     for number in (int, float) if kind is not str else ():

@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import torch
 from torch import nn
 
 from ...arrays import Array
 from ...simulation.scene import Scene
-from ..plan.points import OPTIMUM, Plan, Point
+from ..plan.given import TrialSet
+from ..plan.points import OPTIMUM, Plan, Point, Source
 from ..plan.scenes import changes
 
 # What format 1 digested. It knew no other fields of a scene, and no oracle but the optimum.
@@ -20,7 +21,7 @@ _FORMAT_1_FIELDS = (
     *("position_error", "wavefront_error", "scatterers", "scatter_spread", "scatter_db", "noise_spread_db"),
     *("carrier_offset", "samples_per_symbol", "unit_norm"),
 )
-ROWS = "methods, settings or sweeps"
+ROWS, GPU = "methods, settings or sweeps", "model of GPU"
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,15 @@ class Identity:
         rows: For each point's name, in the plan's order, the digests of its scene and its model.
         format_1: What format 1 would have recorded of this run.
         format_1_rows: The names of the rows that it would have had.
+        flat: Formats 1 and 2 ran a trained model whole at each swept number of iterations. The name of each
+            such row, with that of the row whose scores it repeats.
     """
 
     common: dict[str, object]
     rows: dict[str, dict[str, str]]
     format_1: dict[str, object]
     format_1_rows: list[str]
+    flat: dict[str, str]
 
 
 def identify(plan: Plan, seed: int, device: torch.device) -> Identity:
@@ -48,8 +52,11 @@ def identify(plan: Plan, seed: int, device: torch.device) -> Identity:
         _name(point): {"scenes": scenes[job.scene], "models": models[job.model]}
         for point, job in plan.points.items()
     }
+    flat = {point: replace(point, settings=whole.settings) for point, whole in plan.shortened.items()}
     old = {
-        point: job for point, job in plan.points.items() if job.model is not None or point.method == OPTIMUM
+        flat.get(point, point): plan.points[plan.shortened.get(point, point)]
+        for point, job in plan.points.items()
+        if job.model is not None or point.method == OPTIMUM
     }
     draws = {"seed": seed, "device": device.type}
     format_1 = {
@@ -57,21 +64,36 @@ def identify(plan: Plan, seed: int, device: torch.device) -> Identity:
         ROWS: _digest([asdict(point) for point in old]),
         "models": _models(list(dict.fromkeys(job.model for job in old.values()))),
     }
-    longest = {"largest snapshot count": max(point.snapshots for point in plan.points)}
-    return Identity(draws | longest, rows, draws | format_1, list(map(_name, old)))
+    common = draws | {
+        "largest snapshot count": max(point.snapshots for point in plan.points),
+        # CUDA's random numbers depend on the number of multiprocessors, and not only on the seed.
+        GPU: torch.cuda.get_device_name(device) if device.type == "cuda" else None,
+        "metrics": list(plan.metrics) or None,
+    }
+    repeats = {_name(flat[point]): _name(whole) for point, whole in plan.shortened.items()}
+    repeats = {name: whole for name, whole in repeats.items() if name not in rows}
+    return Identity(
+        common, rows, draws | format_1 | {"metrics": common["metrics"]}, list(map(_name, old)), repeats
+    )
 
 
 def _name(point: Point) -> str:
     return _digest({name: _plain(value) for name, value in asdict(point).items()})[:16]
 
 
-def _scene(scene: Scene) -> object:
+def _scene(scene: Source) -> object:
     """Fields at their defaults are left out, so that a release may add some."""
+    if isinstance(scene, TrialSet):
+        return [scene.digest(), _plain(scene.array)]
     return {name: _plain(value) for name, value in changes(scene, Scene()).items()}
 
 
-def _format_1_scene(scene: Scene) -> object:
-    if not scene.array.is_ideal or changes(scene, Scene()).keys() - set(_FORMAT_1_FIELDS):
+def _format_1_scene(scene: Source) -> object:
+    if (
+        isinstance(scene, TrialSet)
+        or not scene.array.is_ideal
+        or changes(scene, Scene()).keys() - set(_FORMAT_1_FIELDS)
+    ):
         return "beyond format 1"
     return {name: getattr(scene, name) for name in _FORMAT_1_FIELDS} | {"array": scene.array.describe()}
 

@@ -7,11 +7,14 @@ from functools import reduce
 import numpy as np
 import torch
 
-from ..plan.points import Job, Plan, Point
+from ..plan.points import Job, Plan, Point, sensors_of
 from ..plan.sampling import Sampling
+from .held_out import LaterSnapshots
 from .memory import Room, is_exhaustion
 from .pieces import Piece, Task
 from .scoring import Score, score
+
+_Found = tuple[Score, np.ndarray]  # With the metrics, (trials, counts, metrics).
 
 
 class Measurer:
@@ -19,7 +22,7 @@ class Measurer:
 
     def __init__(self, plan: Plan, sampling: Sampling, room: Room) -> None:
         self.sampling, self.room = sampling, room
-        self._points = list(plan.points.items())
+        self._points, self._metrics = list(plan.points.items()), plan.metrics
 
     def measure(self, task: Task, advance: Callable[[float], None] = lambda share: None) -> Piece:
         """The task's scores. ``advance`` is told each further share of it that is done."""
@@ -45,8 +48,8 @@ class Measurer:
             torch.cuda.empty_cache()  # Only now, as the traceback held on to the tensors.
         return reduce(Piece.before, pieces)
 
-    def _scores(self, jobs: Sequence[Job], batch: range) -> Iterator[tuple[Job, Score]]:
-        """Each job's score. A scene is drawn once, so every method sees the same trials."""
+    def _scores(self, jobs: Sequence[Job], batch: range) -> Iterator[tuple[Job, _Found]]:
+        """Each job's scores. A scene is drawn once, so every method sees the same trials."""
         scenes, size = list(dict.fromkeys(job.scene for job in jobs)), self._scenes_at_once(jobs, len(batch))
         filtered = {job.scene for job in jobs if job.filters}
         for start in range(0, len(scenes), size):
@@ -57,12 +60,13 @@ class Measurer:
             calls: dict[object, list[Job]] = defaultdict(list)
             for job in jobs:
                 if job.scene in drawn:
-                    calls[job if job.filters else (job.model, job.counts, job.scene.array.sensors)].append(
-                        job
-                    )
+                    calls[job if job.filters else (job.model, job.counts, sensors_of(job.scene))].append(job)
+            later = {scene: LaterSnapshots(trials, batch, self.sampling) for scene, trials in drawn.items()}
             for together in calls.values():
-                yield from zip(together, score(together, drawn), strict=True)
-            del drawn  # Before the next are drawn.
+                for job, found in zip(together, score(together, drawn), strict=True):
+                    metrics = later[job.scene].measure(job, found, self._metrics)
+                    yield job, (found._replace(weights=None), metrics)
+            del drawn, later  # Before the next are drawn.
 
     def _scenes_at_once(self, jobs: Sequence[Job], trials: int) -> int:
         return max(1, min(self.room.call // trials, len({job.scene for job in jobs})))
@@ -77,9 +81,10 @@ class Measurer:
         self.room = Room(min(self.room.batch, -(-call // 2)), min(self.room.call, call // 2))
 
 
-def _piece(batch: range, points: Sequence[tuple[Point, Job]], scores: dict[Job, Score]) -> Piece:
-    found = [(scores[job], job.counts.index(point.snapshots)) for point, job in points]
+def _piece(batch: range, points: Sequence[tuple[Point, Job]], scores: dict[Job, _Found]) -> Piece:
+    found = [(*scores[job], job.counts.index(point.snapshots)) for point, job in points]
     # The points of a learning curve share one call, and have no time of their own.
-    seconds = [scores[job].seconds if len(job.counts) == 1 else 0.0 for _, job in points]
-    sinr = np.stack([each.sinr[:, index] for each, index in found], 1)
-    return Piece(batch, sinr, np.array(seconds), np.stack([each.wrong[:, index] for each, index in found], 1))
+    seconds = [scores[job][0].seconds if len(job.counts) == 1 else 0.0 for _, job in points]
+    columns = [(each.sinr[:, i], each.wrong[:, i], metrics[:, i]) for each, metrics, i in found]
+    sinr, wrong, metrics = (np.stack(values, -1) for values in zip(*columns, strict=True))
+    return Piece(batch, sinr, np.array(seconds), wrong, metrics)

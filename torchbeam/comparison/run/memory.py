@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import torch
 
-from ..plan.points import Job
+from ..plan.given import TrialSet
+from ..plan.points import Job, sensors_of
 from ..plan.sampling import Sampling
 
 _GB = 1e9
@@ -27,8 +28,8 @@ class Room(NamedTuple):
     call: int
 
 
-def find_room(jobs: Sequence[Job], sampling: Sampling, scores: int = 0) -> Room:
-    """What fits beside the ``scores`` numbers that are kept of each trial.
+def find_room(jobs: Sequence[Job], sampling: Sampling, scores: int = 0, held_out: int = 0) -> Room:
+    """What fits beside the ``scores`` numbers that are kept of each trial, with ``held_out`` more snapshots.
 
     Raises:
         MemoryError: If the request does not fit ``memory_gb``, or the device.
@@ -39,7 +40,7 @@ def find_room(jobs: Sequence[Job], sampling: Sampling, scores: int = 0) -> Room:
         raise MemoryError(
             f"the scores of {trials:,} trials need {kept / _GB:.3g} GB but {limit} or lower trials"
         )
-    each = max(bytes_per_trial(job, sampling.snapshots[-1]) for job in jobs)
+    each = max(bytes_per_trial(job, sampling.snapshots[-1] + held_out) for job in jobs)
     least = min(sampling.batch_size or 1, trials)
     if least * each > budget:
         what, fix = (
@@ -54,9 +55,14 @@ def find_room(jobs: Sequence[Job], sampling: Sampling, scores: int = 0) -> Room:
 
 def bytes_per_trial(job: Job, snapshots: int) -> int:
     """An upper estimate for the methods in the library, in units of one complex64 number."""
-    sensors, sources, counts = job.scene.array.sensors, job.scene.sources, len(job.counts)
+    sensors, sources, counts = sensors_of(job.scene), job.scene.sources, len(job.counts)
+    snapshots, paths = (
+        (job.scene.trials.shape[1], 1)
+        if isinstance(job.scene, TrialSet)
+        else (snapshots, 1 + job.scene.scatterers)
+    )
     data = snapshots * (6 * sensors + 8 * sources)  # The snapshots, their weighted copies and the waveforms.
-    geometry = 8 * sources * (sensors * (1 + job.scene.scatterers) + 2 * sources)
+    geometry = 8 * sources * (sensors * paths + 2 * sources)
     curve = 12 * snapshots * min(counts, 16) + 8 * counts * (sensors + sources)
     matrices = 16 * sensors**2
     band = 4 * snapshots * sensors * job.taps + 8 * (sensors * job.taps) ** 2 + 1024 * sensors * sources

@@ -21,12 +21,14 @@ class Piece(NamedTuple):
         seconds: What each point's call took, (points,).
         wrong: 1 where the output is mostly one interferer, 0 where not, and -1 where that is not known,
             (trials, points).
+        metrics: (trials, metrics, points).
     """
 
     batch: range
     sinr: np.ndarray
     seconds: np.ndarray
     wrong: np.ndarray
+    metrics: np.ndarray
 
     def select(self, columns: Sequence[int] | np.ndarray) -> "Piece":
         """Only these points, in this order."""
@@ -41,20 +43,26 @@ class Piece(NamedTuple):
     def before(self, other: "Piece") -> "Piece":
         """With the next trials of the same points."""
         sinr, wrong = np.concatenate([self.sinr, other.sinr]), np.concatenate([self.wrong, other.wrong])
-        return Piece(range(self.batch.start, other.batch.stop), sinr, self.seconds + other.seconds, wrong)
+        batch, metrics = (
+            range(self.batch.start, other.batch.stop),
+            np.concatenate([self.metrics, other.metrics]),
+        )
+        return Piece(batch, sinr, self.seconds + other.seconds, wrong, metrics)
 
 
 class Tally:
-    """Every trial's SINR, and totals of the rest, so that memory grows by four bytes to a score."""
+    """Every trial's SINR and metrics, and totals of the rest, so memory grows by four bytes a score."""
 
-    def __init__(self, trials: int, points: int) -> None:
+    def __init__(self, trials: int, points: int, metrics: int = 0) -> None:
         self.sinr = np.empty((trials, points), np.float32)
+        self.metrics = np.empty((trials, metrics, points), np.float32)
         self._seconds, self._wrong, self._judged, self._timed = *np.zeros((3, points)), 0
 
     def add(self, piece: Piece) -> None:
         """Take in a piece of all the points. Trials beyond the last are left out."""
         kept = slice(len(self.sinr) - piece.batch.start)
         self.sinr[piece.batch.start : piece.batch.stop] = piece.sinr[kept]
+        self.metrics[piece.batch.start : piece.batch.stop] = piece.metrics[kept]
         self._wrong += (piece.wrong[kept] > 0).sum(0)
         self._judged += (piece.wrong[kept] >= 0).sum(0)
         self._seconds += piece.seconds

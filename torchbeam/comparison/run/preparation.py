@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from itertools import chain
 
 import torch
@@ -10,7 +11,7 @@ from torch import nn
 from ...beamformers.base import Beamformer
 from ...beamformers.online import Online
 from ...kernels import dispatch
-from ..plan.points import Job
+from ..plan.points import Job, sensors_of
 from ..plan.sampling import Sampling
 from .scoring import DIVERGENCE, blaming
 
@@ -26,11 +27,11 @@ def prepared(jobs: Sequence[Job], sampling: Sampling) -> Iterator[None]:
     with torch.no_grad(), dispatch.fast_path(worthwhile and dispatch.available()), ExitStack() as stack:
         for model, job in {job.model: job for job in jobs}.items():
             if model is not None:
-                stack.enter_context(_evaluating(model, device))
+                stack.enter_context(evaluating(model, device))
             if isinstance(model, Beamformer):  # Keeps compilation out of the timings.
-                sample = job.scene.draw(1, min(4, job.counts[-1]), split=sampling.split, device=device)
+                sample = replace(sampling, snapshots=(4,)).draw(job.scene, range(1))
                 with blaming(job), suppress(*DIVERGENCE):
-                    model(sample.x, sample.a)
+                    model(sample.x[:, : min(4, job.counts[-1])], sample.a)
         yield
 
 
@@ -40,7 +41,8 @@ def is_recursive(model: nn.Module | None) -> bool:
 
 
 @contextmanager
-def _evaluating(model: nn.Module, device: torch.device) -> Iterator[None]:
+def evaluating(model: nn.Module, device: torch.device) -> Iterator[None]:
+    """``model`` in evaluation mode on ``device``, and afterwards as it was."""
     modes = {module: module.training for module in model.modules()}
     home = next((tensor.device for tensor in chain(model.parameters(), model.buffers())), device)
     try:
@@ -54,7 +56,7 @@ def _evaluating(model: nn.Module, device: torch.device) -> Iterator[None]:
 
 def _work(job: Job) -> int:
     """Per trial. A recursion over snapshots updates a matrix at each; a block method reads each prefix."""
-    sensors = job.scene.array.sensors
+    sensors = sensors_of(job.scene)
     return (
         job.counts[-1] * sensors**2
         if is_recursive(job.model)

@@ -10,10 +10,10 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ...core.files import atomically, check_version, write_text
-from .identity import ROWS, Identity
+from .identity import GPU, ROWS, Identity
 from .pieces import Piece, Task
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class RunState:
@@ -21,6 +21,9 @@ class RunState:
 
     ``run.json`` lists the rows in the order in which they joined the run, and a batch holds the first so many
     of them. A run may therefore gain rows, but never lose or change one.
+
+    Attributes:
+        columns: For each of those rows, the index of the plan's point that gives its scores.
 
     Raises:
         ValueError: If the folder holds another run's batches.
@@ -33,21 +36,21 @@ class RunState:
         stored = self._stored_rows() if any(folder.glob("*.npz")) else []
         self._rows = list(dict.fromkeys([*stored, *identity.rows]))
         index = {name: column for column, name in enumerate(identity.rows)}
-        self._columns = tuple(index[name] for name in self._rows)
+        self.columns = tuple(index[identity.flat.get(name, name)] for name in self._rows)
 
     def missing(self, trials: int) -> list[Task]:
         """The gaps between the batches, and the batches that lack some rows."""
         gaps, start, batches = [], 0, self._batches(trials)
         for batch in [*batches, range(trials, trials)]:
             if batch.start > start:
-                gaps.append(Task(range(start, batch.start), self._columns))
+                gaps.append(Task(range(start, batch.start), self.columns))
             start = max(start, batch.stop)
-        partial = [Task(batch, self._columns[len(self._read(batch).seconds) :]) for batch in batches]
+        partial = [Task(batch, self.columns[len(self._read(batch).seconds) :]) for batch in batches]
         return gaps + [task for task in partial if task.columns]
 
     def begin(self) -> None:
         """Claim the folder for this run."""
-        rows = {name: self.identity.rows[name] for name in self._rows}
+        rows = {name: self.identity.rows[self.identity.flat.get(name, name)] for name in self._rows}
         manifest = {"format_version": FORMAT_VERSION, **self.identity.common, "rows": rows}
         write_text(self.folder / "run.json", json.dumps(manifest, indent=1))
 
@@ -58,13 +61,14 @@ class RunState:
         if len(piece.seconds) < len(self._rows):
             piece = self._read(piece.batch).beside(piece)
         with atomically(self._path(piece.batch)) as file:
-            np.savez(file, sinr=piece.sinr, seconds=piece.seconds, wrong=piece.wrong)
+            np.savez(file, sinr=piece.sinr, seconds=piece.seconds, wrong=piece.wrong, metrics=piece.metrics)
 
     def pieces(self, trials: int) -> Iterator[Piece]:
         """The batches that hold the first ``trials``, with the points in the plan's order."""
         if lacking := self.missing(trials):
             raise ValueError(f"{self.folder} lacks trials from {lacking[0].batch.start} on; run it again")
-        order = np.argsort(self._columns)
+        stored = {name: column for column, name in enumerate(self._rows)}
+        order = [stored[name] for name in self.identity.rows]
         return (self._read(batch).select(order) for batch in self._batches(trials))
 
     def _stored_rows(self) -> list[str]:
@@ -77,10 +81,12 @@ class RunState:
         if isinstance(manifest, dict) and manifest.get("format_version") == 1:
             rows, changed = identity.format_1_rows, _differences(manifest, identity.format_1)
         else:
+            if isinstance(manifest, dict) and manifest.get("format_version") == 2:  # It named no GPU.
+                manifest |= {"format_version": FORMAT_VERSION, GPU: identity.common[GPU]}
             check_version(path, manifest, FORMAT_VERSION)
             rows, changed = list(manifest.get("rows", ())), _differences(manifest, identity.common)
             for name in rows:
-                ours = identity.rows.get(name)
+                ours = identity.rows.get(identity.flat.get(name, name))
                 changed += _differences(manifest["rows"][name], ours) if ours else [ROWS]
         if changed:
             raise ValueError(
@@ -94,7 +100,8 @@ class RunState:
             with self._path(batch).open("rb") as file, np.load(file) as arrays:
                 sinr = arrays["sinr"]
                 wrong = arrays["wrong"] if "wrong" in arrays else np.full(sinr.shape, -1, np.int8)  # Format 1
-                return Piece(batch, sinr, arrays["seconds"], wrong)
+                none = np.empty((len(sinr), 0, sinr.shape[1]), np.float32)  # Formats 1 and 2
+                return Piece(batch, sinr, arrays["seconds"], wrong, arrays.get("metrics", none))
         except (BadZipFile, EOFError, KeyError, ValueError) as error:
             raise ValueError(f"{self._path(batch)} is damaged; delete it and run again to redo it") from error
 

@@ -1,59 +1,95 @@
 """Least squares on the true symbols: what a receiver that knew the whole wanted waveform would reach."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import torch
 from torch import Tensor
 
-from ...core.linalg import abs2, combine, eigh, energy, loaded_cholesky, matvec, nonzero, outer
+from ...core.linalg import (
+    abs2,
+    cholesky_solve,
+    combine,
+    energy,
+    loaded_cholesky,
+    matvec,
+    nonzero,
+    normalise,
+    outer,
+)
 from ...dsp.covariance import covariance
 from ...dsp.taps import correlate, solve_stacked, stack_covariance
 from ...simulation.trials import Trials
 
+# Single precision will do while its rounding of the covariance stays under this share of the noise.
+_ROUNDING = 0.02
+
 
 def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
-    """:func:`least_squares` on the first so many snapshots of each trial, (trials, len(counts), sensors)."""
-    present = (trials.responses[:, 1:] != 0).any(-1)
-    weights = []
-    for count in counts:
-        interferers = (present & (trials.onsets[:, 1:] < count)).sum(-1, keepdim=True)
-        x, signal = (value[:, :count].to(torch.complex128) for value in (trials.x, trials.signal))
-        weights.append(least_squares(x, signal, interferers, trials.a.to(x)))
+    """:func:`least_squares` on the first so many snapshots of each trial, (trials, len(counts), sensors).
+
+    The counts ascend, and share one running covariance.
+    """
+    dtype, weights = _precision(trials, 1), []
+    unit = _power(trials).rsqrt()[:, None, None]
+    matrix = cross = power = torch.zeros((), device=unit.device)
+    interferers, a = (unit * trials.responses[:, 1:]).to(dtype), trials.a.to(dtype)
+    for start, count in pairwise([0, *counts]):
+        x, signal = (unit * trials.x[:, start:count]).to(dtype), trials.signal[:, start:count].to(dtype)
+        matrix = matrix + (count - start) * covariance(x)
+        cross, power = cross + combine(signal.conj(), x), power + energy(signal)
+        r = cross / nonzero(power).sqrt()
+        heard = interferers * (trials.onsets[:, 1:, None] < count)
+        # Before the first burst there is no symbol to fit, and the steering vector stands in for r.
+        weights.append(least_squares(matrix - outer(r, r), torch.where(power > 0, r, a), heard))
     return torch.stack(weights, 1)
 
 
 def supervised_filters(trials: Trials, counts: Sequence[int], taps: int) -> Tensor:
-    """The same with taps, (trials, len(counts), taps, sensors). Across a band no subspace is left out."""
-    filters = []
+    """The same with taps and in every dimension, (trials, len(counts), taps, sensors)."""
+    dtype, filters = _precision(trials, taps), []
     for count in counts:
-        x, signal = (value[:, :count].to(torch.complex128) for value in (trials.x, trials.signal))
+        x, signal = (value[:, :count].to(dtype) for value in (trials.x, trials.signal))
         r = correlate(signal[:, taps - 1 - taps // 2 : count - taps // 2], x)
         w = solve_stacked(loaded_cholesky(stack_covariance(x, taps)), r)
         filters.append(torch.where(energy(w.flatten(1))[..., None] > 0, w, trials.a[:, None]))
     return torch.stack(filters, 1)
 
 
-def least_squares(x: Tensor, signal: Tensor, interferers: Tensor, a: Tensor) -> Tensor:
+def least_squares(q: Tensor, r: Tensor, interferers: Tensor) -> Tensor:
     """The direction of the w that minimises E|wᴴx − s|², within a subspace of one dimension to a source.
 
-    The subspace is spanned by r = E[x s*] and the strongest eigenvectors of Q, the covariance of what s does
-    not explain. Over all sensors the fit would also follow the noise, which costs about
-    10 log10(snapshots / (snapshots − sensors)) dB, and blind methods would beat it.
+    That is Q⁻¹r in the span of r and of Q's dominant subspace, for which one step of subspace iteration from
+    the interferers' true responses stands in. Over all sensors the fit would also follow the noise, which
+    costs about 10 log10(snapshots / (snapshots − sensors)) dB, and blind methods would beat it.
 
     Args:
-        x: Snapshots, (..., snapshots, sensors).
-        signal: The wanted waveform s, (..., snapshots).
-        interferers: How many eigenvectors to keep, (..., 1). With sensors − 1 or more, nothing is left out.
-        a: Stands in for r before the first burst, when there is no symbol to fit, (..., sensors).
+        q: The covariance of what the wanted waveform s does not explain, (..., sensors, sensors).
+        r: E[x s*], (..., sensors).
+        interferers: Their responses, zero for those that are absent, (..., interferers, sensors).
     """
-    snapshots, sensors = x.shape[-2:]
-    r = combine(signal.conj(), x) / nonzero(snapshots * energy(signal)).sqrt()
+    rest = r = normalise(r)[0]
+    if interferers.shape[-2]:
+        # Vectors are rows. U is orthonormal, and QU(UᴴQU)⁻¹ spans what QU does but is nearly orthonormal too.
+        u = torch.linalg.solve_triangular(
+            loaded_cholesky(interferers @ interferers.mH), interferers, upper=False
+        )
+        image = u @ q.mT
+        interferers = torch.cholesky_solve(image, loaded_cholesky(image @ u.mH))
+        rest = normalise(r - combine(matvec(u.conj(), r), interferers))[0]
+    basis = torch.cat([interferers, rest[..., None, :]], -2)
+    conjugate = basis.conj().resolve_conj()
+    return combine(cholesky_solve(loaded_cholesky(conjugate @ q @ basis.mT), matvec(conjugate, r)), basis)
 
-    values, vectors = eigh(covariance(x) - outer(r, r))
-    r = matvec(vectors.mH, torch.where(energy(r) > 0, r, a))
-    # The solution is Q⁻¹r, where Q acts on the rest of r as its Rayleigh quotient there.
-    weak = torch.arange(sensors, device=x.device) < sensors - interferers
-    rest = weak * abs2(r)
-    quotient = (rest * values).sum(-1, keepdim=True) / nonzero(rest.sum(-1, keepdim=True))
-    rounding = sensors * torch.finfo(values.dtype).eps * nonzero(values[..., -1:] + energy(r))
-    return matvec(vectors, r / torch.where(weak, quotient, values).maximum(rounding))
+
+def _power(trials: Trials) -> Tensor:
+    """At a sensor, (trials,)."""
+    return (abs2(trials.responses).sum(1) + trials.noise_power).mean(-1)
+
+
+def _precision(trials: Trials, taps: int) -> torch.dtype:
+    """Double where the sources stand so far above the noise that it is needed, or where that is not known."""
+    if trials.responses is None:
+        return torch.complex128
+    rounding = torch.finfo(torch.float32).eps * taps * trials.x.shape[-1] * _power(trials)
+    return torch.complex64 if (rounding < _ROUNDING * trials.noise_power.amin(-1)).all() else torch.complex128
