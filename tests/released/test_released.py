@@ -161,9 +161,14 @@ def test_a_half_finished_evaluation_goes_on_with_the_tuned_settings(torchbeam, c
         "output=evaluation",
     )
     assert "6 of 12 trials are done" in capsys.readouterr().out
-    key = ("scene", "method", "sweep", "value", "snapshots", "settings", "trials")
+    key = ("scene", "method", "sweep", "value", "snapshots", "trials")
     found = {tuple(row[name] for name in key): row for row in rows("evaluation/results.csv")}
     for expected in rows("results.csv"):
         row = found[tuple(expected[name] for name in key)]
+        if expected["sweep"] == "iterations" and expected["method"] in ("neural-ccm-avf", "small.pt"):
+            # The release ran a trained model whole at every value. It is now cut to its first layers.
+            assert json.loads(row["settings"])["iterations"] == int(row["value"])
+            continue
+        assert row["settings"] == expected["settings"]
         for name in ("sinr_db", "sinr_ci95_db", "loss_db"):
             assert float(row[name]) == pytest.approx(float(expected[name]), abs=0.02)
