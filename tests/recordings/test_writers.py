@@ -13,7 +13,8 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 import torchbeam as tb
-from torchbeam.recordings import drafts, writers
+from torchbeam.core import files
+from torchbeam.recordings import writers
 from torchbeam.recordings.writers import Stream, write
 
 
@@ -100,8 +101,8 @@ def test_a_stream_of_unknown_length(suffix, dtype, x):
 HOLD = """
 import runpy, sys
 from pathlib import Path
-with runpy.run_path(sys.argv[1])["draft_folder"](Path()) as folder:
-    (folder / "half.npy").touch()
+with runpy.run_path(sys.argv[1])["staged"](Path("half.npy")) as draft:
+    draft.touch()
     print(flush=True)
     sys.stdin.read()
 """
@@ -109,7 +110,7 @@ with runpy.run_path(sys.argv[1])["draft_folder"](Path()) as folder:
 
 def test_the_next_run_clears_what_a_killed_one_left_but_not_what_a_living_one_holds(x):
     Path(".torchbeam-notes").mkdir()
-    command = [sys.executable, "-c", HOLD, drafts.__file__]
+    command = [sys.executable, "-c", HOLD, files.__file__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         other.stdout.readline()
         write(Path("a.npy"), stream(x))

@@ -1,15 +1,11 @@
 """Shifting each channel of a source by whole and fractional samples, a range at a time."""
 
-import math
-
 import torch
 from torch import Tensor
 
-from ..core.linalg import nonzero
+from ..dsp.delays import REACH, FractionalDelay, fade_ends, fill_missing
 from .sources import Source, Stage, read_padded
 
-# The interpolator's taps on each side. So many leave it exact over all but 0.2% of the band.
-REACH = 2048
 # An abrupt end would ring through the interpolator, so each is faded over this many samples.
 _FADE = 16
 # The snapshots that the prediction of missing samples is fitted on.
@@ -36,8 +32,7 @@ class Aligned(Stage):
         self.lags = lags.detach().to("cpu", torch.float64)
         self._whole = [round(lag) for lag in self.lags.tolist()]
         fractions = self.lags - torch.tensor(self._whole)
-        self._taps = _interpolators(fractions) if fractions.any() else None
-        self._response = torch.empty(0, 0)
+        self._interpolator = FractionalDelay(fractions) if fractions.any() else None
         if max(0, *self._whole) - min(0, *self._whole) >= source.snapshots > 0:
             raise ValueError(
                 f"delays from {min(self._whole):,} to {max(self._whole):,} samples leave nothing of "
@@ -51,7 +46,7 @@ class Aligned(Stage):
 
     def _extents(self) -> tuple[list[int], list[int]]:
         """Where each channel's samples begin and end."""
-        edge = 0 if self._taps is None else 2 * _FADE
+        edge = 0 if self._interpolator is None else 2 * _FADE
         firsts = [max(0, edge - lag) for lag in self._whole]
         return firsts, [min(self.snapshots, self.snapshots - lag - edge) for lag in self._whole]
 
@@ -67,59 +62,22 @@ class Aligned(Stage):
         return x
 
     def _predict(self, x: Tensor, start: int, first: int, end: int) -> None:
-        """Fill in what x, from snapshot ``start`` on, lacks. Snapshots ``first`` to ``end`` are the model."""
+        """Fill in what x, from snapshot ``start`` on, lacks, by a fit to snapshots ``first`` to ``end``."""
         if end - first < 2 * self.sensors:
             x.zero_()
             return
-        model = self._shifted(first, end).to(torch.promote_types(x.dtype, torch.float64))
-        model = torch.linalg.qr(model / nonzero(model.abs().max()), mode="r").R
         index = torch.arange(start, start + len(x))[:, None]
         firsts, ends = map(torch.tensor, self._extents())
-        patterns, counts = ((index >= firsts) & (index < ends)).unique_consecutive(dim=0, return_counts=True)
-        for present, rows in zip(patterns, x.split(counts.tolist()), strict=True):
-            weights = torch.linalg.pinv(model[:, present], rtol=1e-6) @ model[:, ~present]
-            rows[:, ~present] = (rows[:, present].to(model.dtype) @ weights).to(x.dtype)
+        fill_missing(x, (index >= firsts) & (index < ends), self._shifted(first, end))
 
     def _shifted(self, start: int, stop: int) -> Tensor:
-        low, high, reach = min(self._whole), max(self._whole), 0 if self._taps is None else REACH
-        span = read_padded(self.source, start + low - reach, stop + high + reach)
-        if reach:
-            span = self._faded(span, start + low - reach)
-        length = stop - start + 2 * reach
+        low, high, reach = min(self._whole), max(self._whole), 0 if self._interpolator is None else REACH
+        first, length = start + low - reach, stop - start + 2 * reach
+        span = read_padded(self.source, first, stop + high + reach)
+        if reach:  # The fade is 0 just outside the recording.
+            span = fade_ends(span, first + 1, self.snapshots + 2, _FADE)
         rows = [span[lag - low : lag - low + length, channel] for channel, lag in enumerate(self._whole)]
-        return (
-            torch.stack(rows, 1) if self._taps is None else self._interpolate(torch.stack(rows), self._taps)
-        )
-
-    def _faded(self, span: Tensor, first: int) -> Tensor:
-        """Snapshots from ``first`` on, with the recording's ends faded."""
-        if first >= _FADE and first + len(span) <= self.snapshots - _FADE:
-            return span
-        index = torch.arange(first, first + len(span))
-        inside = torch.minimum(index + 1, min(self.snapshots, first + 2 * len(span)) - index).clamp(0, _FADE)
-        return span * (inside.to(span.real.dtype) * (math.pi / 2 / _FADE)).sin().square()[:, None]
-
-    def _interpolate(self, rows: Tensor, taps: Tensor) -> Tensor:
-        """Filter (sensors, snapshots + 2 · REACH) to (snapshots, sensors), by overlap-save."""
-        size, count = 8 * REACH, rows.shape[1] - 2 * REACH
-        hop = size - 2 * REACH
-        spectra = torch.fft.fft(torch.nn.functional.pad(rows, (0, -count % hop)).unfold(1, size, hop))
-        if self._response.dtype != spectra.dtype:
-            self._response = torch.fft.fft(taps, size).to(spectra.dtype)[:, None]
-        y = torch.fft.ifft(spectra.mul_(self._response))[..., 2 * REACH :].flatten(1)[:, :count].T
-        return (y if rows.is_complex() else y.real).contiguous()
-
-
-def _interpolators(fractions: Tensor) -> Tensor:
-    """Windowed sincs (sensors, taps) that advance by ``fractions`` and delay by ``REACH``.
-
-    No filter can shift a signal at the very edge of the band. All stop just short of it, even those with no
-    fraction to shift by, so that the channels still match there.
-    """
-    time = torch.arange(-REACH, REACH + 1, dtype=torch.float64) + fractions[:, None]
-    band = 1 - 2 / REACH
-    window = (time * (math.pi / (2 * REACH + 2))).cos().square()
-    return band * torch.sinc(band * time) * window
+        return torch.stack(rows, 1) if self._interpolator is None else self._interpolator(torch.stack(rows))
 
 
 class Overlap(Stage):

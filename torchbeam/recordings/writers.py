@@ -1,15 +1,19 @@
 """Writing an array, block by block and atomically, as .npy, .mat, SigMF, WAV or raw IQ."""
 
+import io
 import math
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import struct
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .drafts import draft_folder
+from ..core.files import staged
+from .segments import CaptureSegment, Segments
 
 ARRAY_SUFFIXES = (".npy", ".mat")
 SIGNAL_SUFFIXES = (*ARRAY_SUFFIXES, ".sigmf", ".sigmf-meta", ".sigmf-data", ".wav", ".cf32", ".cfile")
@@ -19,12 +23,14 @@ MAX_SIGMF_HERTZ = 1e12
 # RIFF counts bytes in 32 bits; a larger file is RF64.
 MAX_RIFF_BYTES = 2**32 - 2**12
 
+Append = Callable[[np.ndarray], object]
+
 
 @dataclass(frozen=True)
 class Stream:
     """A complex or real array, named ``name``, that arrives as ``blocks`` along its first axis.
 
-    They may end before ``shape`` says, as those of a pipe do.
+    They may end before ``shape`` says, as those of a pipe do. ``segments`` is read after the last block.
     """
 
     name: str
@@ -33,6 +39,7 @@ class Stream:
     blocks: Iterable[np.ndarray]
     sample_rate: float | None = None
     frequency: float | None = None
+    segments: Segments = ()
 
     @property
     def nbytes(self) -> int:
@@ -45,128 +52,195 @@ def files_written(path: Path) -> list[Path]:
     return [path.with_suffix(suffix) for suffix in pair] if path.suffix.lower() in pair else [path]
 
 
-@contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """A stand-in for ``path``. What is written there replaces it only if the block ends without error."""
-    with draft_folder(path.parent) as folder:
-        yield Path(folder, path.name)
-        for file in files_written(path):
-            with Path(folder, file.name).open("r+b") as draft:
-                os.fsync(draft.fileno())
-            Path(folder, file.name).replace(file)
-
-
 def write(path: Path, stream: Stream) -> None:
     """Write ``stream`` in the format that the extension names, one of ``SIGNAL_SUFFIXES``."""
-    mat = _write_mat5 if stream.nbytes <= MAX_MAT5_BYTES else _write_mat73
-    writers = (_write_npy, mat, *3 * [_write_sigmf], _write_wav, *2 * [_write_raw])
-    with staged(path) as draft:
-        writers[SIGNAL_SUFFIXES.index(path.suffix.lower())](draft, stream)
-
-
-def _append(path: Path, stream: Stream) -> int:
-    """Add the blocks to a file, and count their rows."""
-    rows = 0
-    with path.open("ab") as file:
+    with staged(path) as draft, writing(draft, stream) as append:
         for block in stream.blocks:
-            file.write(block.astype(stream.dtype.newbyteorder("<"), copy=False).tobytes())
-            rows += len(block)
-    return rows
+            append(block)
 
 
-def _write_npy(path: Path, stream: Stream) -> None:
-    def write_header(mode: str, rows: int) -> None:  # NumPy pads it to one size for any number of rows.
-        header = {"descr": stream.dtype.newbyteorder("<").str, "fortran_order": False}
-        with path.open(mode) as file:
-            np.lib.format.write_array_header_1_0(file, header | {"shape": (rows, *stream.shape[1:])})
-
-    write_header("wb", 0)
-    write_header("r+b", _append(path, stream))
+def writing(path: Path, stream: Stream) -> AbstractContextManager[Append]:
+    """Write in place, with a function that takes each block. The file is complete when the context ends."""
+    mat = _mat5 if stream.nbytes <= MAX_MAT5_BYTES else _mat73
+    writers = (_npy, mat, *3 * [_sigmf], _wav, *2 * [_raw])
+    return writers[SIGNAL_SUFFIXES.index(path.suffix.lower())](path, stream)
 
 
-def _write_raw(path: Path, stream: Stream) -> None:
-    _append(path, replace(stream, dtype=np.dtype(np.complex64)))
+@contextmanager
+def _samples(path: Path, stream: Stream, header: Callable[[int], bytes] = lambda _: b"") -> Iterator[Append]:
+    """Samples behind a ``header``, which has one size for any number of rows.
+
+    The header is kept up to date, so that a process that is killed, or a disk that fills, leaves a valid file.
+    """
+    rows, dtype = 0, stream.dtype.newbyteorder("<")
+    start, width = len(header(0)), dtype.itemsize * math.prod(stream.shape[1:])
+
+    def put(offset: int, data: bytes) -> None:
+        file.seek(offset)
+        rest = memoryview(data)
+        while rest:
+            rest = rest[file.write(rest) :]
+
+    def append(block: np.ndarray) -> None:
+        nonlocal rows
+        put(start + rows * width, block.astype(dtype, copy=False).tobytes())
+        rows += len(block)
+        put(0, header(rows))
+
+    with path.open("wb", buffering=0) as file:
+        put(0, header(0))
+        yield append
+        file.truncate(start + rows * width)
+        put(0, header(rows))
 
 
-def _write_wav(path: Path, stream: Stream) -> None:
+def _npy(path: Path, stream: Stream) -> AbstractContextManager[Append]:
+    fields = {"descr": stream.dtype.newbyteorder("<").str, "fortran_order": False}
+
+    def header(rows: int) -> bytes:
+        np.lib.format.write_array_header_1_0(
+            file := io.BytesIO(), fields | {"shape": (rows, *stream.shape[1:])}
+        )
+        return file.getvalue()
+
+    return _samples(path, stream, header)
+
+
+def _raw(path: Path, stream: Stream) -> AbstractContextManager[Append]:
+    return _samples(path, replace(stream, dtype=np.dtype(np.complex64)))
+
+
+def _wav(path: Path, stream: Stream) -> AbstractContextManager[Append]:
     """Floating-point samples, so nothing clips. A complex signal is a stereo pair of I and Q."""
-    import soundfile
-
     if stream.sample_rate is None or not 1 <= stream.sample_rate < 2**31:
         raise ValueError(
             f"a WAV file needs a sample rate from 1 Hz to 2.1 GHz, found {stream.sample_rate}; "
             "pass --sample-rate HZ (sample_rate= in Python), or write another format"
         )
     single, parts = (np.complex64, 2) if stream.dtype.kind == "c" else (np.float32, 1)
-    channels = parts * math.prod(stream.shape[1:])
-    kind = "WAV" if 4 * channels * stream.shape[0] <= MAX_RIFF_BYTES else "RF64"
-    with (
-        path.open("w+b") as raw,
-        soundfile.SoundFile(
-            raw.fileno(), "w", round(stream.sample_rate), channels, "FLOAT", format=kind, closefd=False
-        ) as file,
-    ):
-        for block in stream.blocks:
-            file.write(np.ascontiguousarray(block, single).view(np.float32).reshape(-1, channels))
+    channels, rate = parts * math.prod(stream.shape[1:]), round(stream.sample_rate)
+    return _samples(
+        path, replace(stream, dtype=np.dtype(single)), lambda rows: wav_header(rows, channels, rate)
+    )
 
 
-def _scalars(stream: Stream) -> dict[str, float]:
+def wav_header(frames: int, channels: int, rate: int) -> bytes:
+    """The header of 32-bit floats. Past 4 GiB it is RF64's, whose sizes take the place of a JUNK chunk.
+
+    See EBU Tech 3306, "MBWF / RF64: an extended file format for audio".
+    """
+    size, most = 4 * channels * frames, 2**32 - 1
+    long = size > MAX_RIFF_BYTES
+    chunks = {
+        b"ds64" if long else b"JUNK": struct.pack("<3QI", size + 86, size, frames, 0) if long else bytes(28),
+        b"fmt ": struct.pack(
+            "<2H2I3H", 3, channels, rate, min(4 * channels * rate, most), 4 * channels, 32, 0
+        ),
+        b"fact": struct.pack("<I", most if long else frames),
+    }
+    body = b"".join(name + struct.pack("<I", len(chunk)) + chunk for name, chunk in chunks.items())
+    riff = struct.pack("<4sI4s", b"RF64" if long else b"RIFF", most if long else size + 86, b"WAVE")
+    return riff + body + struct.pack("<4sI", b"data", most if long else size)
+
+
+def _hertz(stream: Stream) -> dict[str, float]:
     known = {"sample_rate": stream.sample_rate, "frequency": stream.frequency}
     return {name: float(value) for name, value in known.items() if value is not None}
 
 
-def _write_mat5(path: Path, stream: Stream) -> None:
+def _indexed(stream: Stream, rows: int) -> list[tuple[CaptureSegment, int]]:
+    """The segments of the ``rows`` that were written, each with its index had nothing been missing."""
+    kept = {each.start: each for each in stream.segments if each.start < rows}
+    segments = list(({0: CaptureSegment(0, stream.frequency)} | kept).values())
+    missing = accumulate(each.missing for each in segments)
+    return [(each, each.start + lost) for each, lost in zip(segments, missing, strict=True)]
+
+
+def _mat_variables(stream: Stream, rows: int) -> dict[str, np.ndarray]:
+    """The rate and the carrier; and if they say more, the segments' starts, indices, carriers and times."""
+    variables = {name: np.array([[value]]) for name, value in _hertz(stream).items()}
+    table = np.array(
+        [
+            (each.start, index, each.frequency, None if each.time is None else _posix(each.time))
+            for each, index in _indexed(stream, rows)
+        ],
+        float,
+    )
+    if len(np.unique(table[:, 2])) > 1:
+        variables.pop("frequency", None)
+    return variables | ({"segments": table} if len(table) > 1 or np.isfinite(table[0, 3]) else {})
+
+
+def _posix(time: np.datetime64) -> float:
+    return float((time - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+
+
+@contextmanager
+def _mat5(path: Path, stream: Stream) -> Iterator[Append]:
     import scipy.io
 
-    values = np.concatenate(list(stream.blocks), dtype=stream.dtype)
+    blocks = [np.empty((0, *stream.shape[1:]), stream.dtype)]
+    yield blocks.append
+    values = np.concatenate(blocks, dtype=stream.dtype)
     with path.open("wb") as file:
-        scipy.io.savemat(file, {stream.name: values, **_scalars(stream)}, oned_as="column")
+        scipy.io.savemat(file, {stream.name: values, **_mat_variables(stream, len(values))}, oned_as="column")
 
 
-def _write_mat73(path: Path, stream: Stream) -> None:
+@contextmanager
+def _mat73(path: Path, stream: Stream) -> Iterator[Append]:
     """HDF5 with reversed axes and a class on each dataset, behind MATLAB's 128-byte header."""
     import h5py
 
     part = np.finfo(stream.dtype).dtype
     pair = np.dtype([("real", part), ("imag", part)]) if stream.dtype.kind == "c" else part
     width = math.prod(stream.shape[1:])
+
+    def append(block: np.ndarray) -> None:
+        start, rows = dataset.shape[1], np.ascontiguousarray(block.reshape(-1, width).T, stream.dtype)
+        dataset.resize(start + len(block), axis=1)
+        dataset[:, start:] = rows.view(pair)
+
     with h5py.File(path, "w", userblock_size=512) as file:
         dataset = file.create_dataset(
             stream.name, (width, 0), pair, maxshape=(width, None), chunks=(width, max(1, 2**15 // width))
         )
         dataset.attrs["MATLAB_class"] = np.bytes_("single" if part == np.float32 else "double")
-        start = 0
-        for block in stream.blocks:
-            rows = np.ascontiguousarray(block.reshape(-1, width).T, stream.dtype)
-            dataset.resize(start + len(block), axis=1)
-            dataset[:, start : start + len(block)] = rows.view(pair)
-            start += len(block)
-        for name, value in _scalars(stream).items():
-            file.create_dataset(name, data=[[value]]).attrs["MATLAB_class"] = np.bytes_("double")
+        yield append
+        for name, values in _mat_variables(stream, dataset.shape[1]).items():
+            file.create_dataset(name, data=values.T).attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as raw:
         text = b"MATLAB 7.3 MAT-file, Created by: torchbeam, HDF5 schema 1.00 ."
         raw.write(text.ljust(116) + bytes(8) + b"\x00\x02IM")
 
 
-def _write_sigmf(path: Path, stream: Stream) -> None:
+@contextmanager
+def _sigmf(path: Path, stream: Stream) -> Iterator[Append]:
     import sigmf
 
-    for name, value in _scalars(stream).items():
+    for name, value in _hertz(stream).items():
         if value > MAX_SIGMF_HERTZ:
             raise ValueError(
                 f"SigMF holds a {name} of at most {MAX_SIGMF_HERTZ:g} Hz, found {value:g}; use .mat"
             )
     data, meta = files_written(path.with_suffix(".sigmf-data"))
-    _append(data, stream)
+    with _samples(data, stream) as append:
+        yield append
     datatype = f"{'c' if stream.dtype.kind == 'c' else 'r'}f{np.finfo(stream.dtype).bits}_le"
-    fields = {"core:datatype": datatype, "core:recorder": "torchbeam"}
-    recording = sigmf.SigMFFile(data_file=data, global_info=fields)
+    fields: dict[str, Any] = {"core:datatype": datatype, "core:recorder": "torchbeam"}
     if stream.sample_rate is not None:
-        recording.set_global_field("core:sample_rate", stream.sample_rate)
-    recording.add_capture(0, {} if stream.frequency is None else {"core:frequency": stream.frequency})
+        fields["core:sample_rate"] = stream.sample_rate
+    recording = sigmf.SigMFFile(data_file=data, global_info=fields)
+    for each, index in _indexed(stream, data.stat().st_size // stream.dtype.itemsize):
+        capture = {
+            "core:frequency": each.frequency,
+            "core:datetime": None if each.time is None else f"{np.datetime_as_string(each.time, 'ns')}Z",
+            "core:global_index": None if index == each.start else index,
+        }
+        recording.add_capture(each.start, {key: value for key, value in capture.items() if value is not None})
     recording.validate()
     if path.suffix.lower() == ".sigmf":
         with path.open("wb") as file:
             recording.archive(path.stem, fileobj=file)
+        data.unlink()
     else:
         meta.write_text(recording.dumps() + "\n", encoding="utf-8")
