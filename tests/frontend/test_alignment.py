@@ -1,6 +1,7 @@
 """Finding and removing lags between channels."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -83,10 +84,25 @@ def test_impulses_in_single_channels_are_no_lag(rng):
     assert not find_lags(x).any()
 
 
-def test_dropped_samples_are_pointed_out(rng):
-    x, _ = jammed(rng, [0, 0, 0, 0], length=25000, jammer=1)
-    x[17000:, 3] = np.roll(x[17000:, 3], -64)
-    with pytest.warns(UserWarning, match="lag of channel 3 changes"):
+@pytest.mark.parametrize(
+    ("length", "at", "slip", "width"),
+    [(25000, 17000, -64, 0.8), (6000, 2500, 1, 0.8), (150_000, 9000, -3, 0.125)],
+)
+def test_a_slip_is_pointed_out_with_its_time(length, at, slip, width, rng):
+    x, _ = jammed(rng, [0, 0, 0, 0], length=length, width=width, jammer=1)
+    x[at:, 3] = np.roll(x[:, 3], slip)[at:]
+    with pytest.warns(UserWarning, match=re.escape(f"channel 3 changes by {slip:+} samples")) as caught:
+        find_lags(InMemory(torch.from_numpy(x), 1000))
+    (found,) = (re.search(r"at snapshot ([\d,]+) \((.*) s\)", str(each.message)) for each in caught)
+    assert (int(found[1].replace(",", "")), 1000 * float(found[2])) == pytest.approx((at, at), abs=20)
+
+
+def test_a_slip_in_a_pause_is_bracketed_and_a_new_source_is_none(rng):
+    first, second = (band(rng, 20000)[:, None] * steering(4, [at]) for at in (20, -50))
+    x = np.concatenate([first, np.zeros((40000, 4)), second]) + 0.1 * noise(rng, 80000, 4)
+    assert not find_lags(x).any()
+    x[40000:, 1] = np.roll(x[40000:, 1], 5)
+    with pytest.warns(UserWarning, match=r"\+5 samples between snapshot 1\d,\d+ and snapshot 6\d,\d+"):
         find_lags(x)
 
 

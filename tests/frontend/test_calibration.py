@@ -211,3 +211,16 @@ def test_vectors_without_azimuths_are_oriented_by_the_sensors():
     np.savez("a.npz", A=VECTORS[:4], az=AZIMUTHS[:4])
     with pytest.warns(UserWarning, match="each row"):
         read_steering("a.npz", 4)
+
+
+def test_both_files_of_gr_doa(x):
+    Path("phases.cfg").write_text("0.5\n-2.0\n3\n")
+    corrections = np.exp(1j * np.array([0, 0.5, -2, 3]))
+    assert_allclose(Calibration.read("phases.cfg").correct(x), x * corrections)
+    Path("antenna.cfg").write_text("1.0 0.0\n2.0 0.5\n0.5 -2.0\n1.0 3.0\n")
+    assert_allclose(Calibration.read("antenna.cfg").correct(x), x / corrections / [1, 2, 0.5, 1])
+    Path("one.cfg").write_text("0.5")
+    assert_allclose(Calibration.read("one.cfg").gains, 1 / corrections[:2])
+    Path("degrees.cfg").write_text("30.0\n-120.0\n")
+    with pytest.raises(ValueError, match="in radians"):
+        Calibration.read("degrees.cfg")

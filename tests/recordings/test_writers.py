@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 import torchbeam as tb
 from torchbeam.core import files
 from torchbeam.recordings import writers
+from torchbeam.recordings.segments import CaptureSegment
 from torchbeam.recordings.writers import Stream, write
 
 
@@ -85,6 +86,7 @@ def test_wav(dtype, monkeypatch, x, iq):
     monkeypatch.setattr(writers, "MAX_RIFF_BYTES", 0)
     write(Path("long.wav"), stream(y, dtype))
     assert soundfile.info("long.wav").format == "RF64"
+    assert_array_equal(soundfile.read("long.wav")[0], expected)
     with pytest.raises(ValueError, match="--sample-rate"):
         write(Path("é.wav"), replace(stream(y, dtype), sample_rate=None))
 
@@ -96,6 +98,24 @@ def test_a_stream_of_unknown_length(suffix, dtype, x):
     for k in range(2):
         write(Path(f"{k}{suffix}"), replace(stream(values[:, k], dtype), shape=(2**62,)))
     assert_array_equal(tb.read_recording(sorted(Path().iterdir()), real=True).read(), values[:, :2])
+
+
+def test_a_wav_file_past_four_gibibytes():
+    frames = 2**29 + 5
+    with Path("a.wav").open("wb") as file:  # A hole stands for all but the last sample.
+        file.write(writers.wav_header(frames, 2, 1_000_000_000))
+        file.seek(8 * (frames - 1), 1)
+        file.write(np.complex64(1 + 2j).tobytes())
+    assert soundfile.info("a.wav").frames == frames
+    assert soundfile.read("a.wav", start=frames - 1)[0].tolist() == [[1, 2]]
+
+
+def test_segments_reach_a_mat_file(x):
+    segments = [CaptureSegment(0, 915e6, np.datetime64("1970-01-02")), CaptureSegment(20, 916e6, missing=7)]
+    write(Path("a.mat"), replace(stream(x[:, 0]), segments=[*segments, CaptureSegment(60)]))
+    variables = scipy.io.loadmat("a.mat")
+    assert_array_equal(variables["segments"], [[0, 0, 915e6, 86400], [20, 27, 916e6, np.nan]])
+    assert "frequency" not in variables
 
 
 HOLD = """

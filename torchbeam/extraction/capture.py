@@ -13,15 +13,25 @@ from ..doa.view import View
 from ..doa.wideband import STRETCH, search_band
 from ..frontend.aperture import fractional_bandwidth
 from ..frontend.band import Band
+from ..frontend.blanking import Blanked
 from ..frontend.calibration import Calibrated, Calibration
 from ..frontend.channels import usable_channels
 from ..frontend.delays import Aligned
 from ..frontend.lags import measure_lags
 from ..frontend.skews import find_skews
-from ..frontend.sources import Conjugated, InMemory, Selected, Source, Stage, excerpt, is_endless
+from ..frontend.sources import (
+    HEAD,
+    Conjugated,
+    InMemory,
+    Selected,
+    Source,
+    Stage,
+    excerpt,
+    is_endless,
+    segments_of,
+)
+from ..recordings.segments import CaptureSegment
 
-# A stream that is still running is judged by its first snapshots.
-HEAD = 8192
 # Taps make up for lags of so many samples.
 _ABSORBED = 2
 SPEED_OF_LIGHT = 299_792_458.0
@@ -58,6 +68,14 @@ class Capture:
         """In hertz. The ``frequency`` of real samples is only the unit of the array's positions."""
         return None if self.is_real else self.source.frequency
 
+    @property
+    def segments(self) -> tuple[CaptureSegment, ...]:
+        """The gaps and times that are known so far, in the corrected snapshots."""
+        return tuple(
+            replace(each, frequency=None if self.is_real else self.carrier or each.frequency)
+            for each in segments_of(self.source)
+        )
+
 
 class _Primed(Stage):
     """A stream that keeps its beginning. A pipe would forget that before a narrow band has seen enough."""
@@ -88,6 +106,7 @@ def prepare(
     The arguments are those of :func:`find_directions`.
     """
     sensors, channels = source.sensors, list(range(source.sensors))
+    source = Blanked(source)
     sample = excerpt(known(source))
     silent = is_endless(source) and not (sample != sample[0]).any()  # A receiver may begin so.
     level = float((torch.view_as_real(sample) if sample.is_complex() else sample).abs().max()) or 1.0
@@ -203,6 +222,6 @@ def _searched(capture: Capture, elevation: float, level: float) -> Capture:
         found = search_band(_stretches(seen), view, _bandwidth(capture), seen.snapshots, seen.sample_rate)
     else:
         found = search(seen.read, seen.snapshots, level, view, capture.channels, seen.sample_rate)
-    for doubt in found.warnings if capture.in_step else ():  # Otherwise they only repeat that.
-        warnings.warn(doubt, stacklevel=4)
+    for message in found.warnings if capture.in_step else ():  # Otherwise they only repeat that.
+        warnings.warn(message, stacklevel=4)
     return replace(capture, directions=found)

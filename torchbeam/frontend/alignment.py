@@ -26,6 +26,13 @@ def align(x: TensorLike | Source) -> Tensor | Source:
     Returns:
         A tensor for snapshots. For a recording, a view that shifts each range as it is ``read``, and that
         :func:`extract` and :func:`find_directions` take in its place.
+
+    Example:
+        >>> x = tb.Scene(array=tb.ULA(4), snr_db=20).draw(1, 2000, seed=0).x[0]
+        >>> late = x.clone()
+        >>> late[:, 2] = x[:, 2].roll(37)
+        >>> torch.equal(tb.align(late)[:-37], x[:-37])
+        True
     """
     source = as_source(x)
     return like(x, Aligned(source, find_lags(source, fine=True)))

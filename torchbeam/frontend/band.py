@@ -1,11 +1,14 @@
 """Selecting one channel of a wide capture."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
 from ..core.checks import check_number
 from ..dsp.band import DownConverter
 from ..dsp.delays import fade_ends
+from ..recordings.segments import Segments, later
 from .sources import CHUNK_VALUES, Source, Stage, read_padded
 
 _FADE = 0.25  # Of the filter's length.
@@ -52,6 +55,19 @@ class Band(Stage):
     @property
     def frequency(self) -> float | None:
         return self.offset if self._real else self.source.frequency and self.source.frequency + self.offset
+
+    @property
+    def segments(self) -> Segments:
+        return [
+            replace(
+                each,
+                start=-(-each.start // self.factor),
+                frequency=self.offset if self._real else each.frequency and each.frequency + self.offset,
+                time=later(each.time, -each.start % self.factor, self.source.sample_rate) or each.time,
+                missing=round(each.missing / self.factor),
+            )
+            for each in super().segments
+        ]
 
     def _read(self, start: int, stop: int) -> Tensor:
         span = 2 * self._reach + 1

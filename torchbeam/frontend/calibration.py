@@ -15,20 +15,25 @@ from ..core.checks import TensorLike, as_complex, check_finite
 from ..core.files import write_text
 from ..core.linalg import abs2, outer
 from ..dsp.covariance import covariance
-from ..recordings.contents import option
-from ..recordings.reader import Paths, as_paths, read_recording
+from ..recordings.contents import Options, option
+from ..recordings.reader import Paths, as_paths, open_frames, read_recording
+from ..recordings.recording import Recording, selected
 from ..recordings.tables.gains import FORMAT_LINE, Gains, read_gains
 from .alignment import like
 from .delays import Aligned, Overlap
 from .lags import measure_lags
 from .sources import Source, Stage, as_source, excerpt
 
-# A reference is in doubt if this share of what the channels have in common does not fit one source.
+# A reference is warned of if this share of what the channels have in common does not fit one source.
 MISFIT = 0.1
 
 
 class Calibration:
-    """What a receiver does to each channel: ``x[n](t) = gains[n] · true[n](t − delays[n])``.
+    r"""What a receiver does to each channel $n$: a complex gain $g_n$ and a delay $\tau_n$.
+
+    $$
+    x_n(t) = g_n \, s_n(t - \tau_n)
+    $$
 
     Make one from numbers, with :meth:`estimate` from a reference source, or with :meth:`read` from a file.
 
@@ -37,7 +42,16 @@ class Calibration:
         delays: In samples, whole or not, shape (sensors,). By default none.
 
     Attributes:
+        gains: Complex128, (sensors,).
+        delays: In samples, float64, (sensors,).
         files: Those that it was read from.
+
+    Example:
+        >>> gains = torch.polar(torch.tensor([1, 0.7, 1.4]), torch.tensor([0, 2.0, -1]))
+        >>> noise_source = gains * torch.randn(2000, 1, dtype=torch.complex64)
+        >>> calibration = tb.Calibration.estimate(noise_source + 0.01 * torch.randn_like(noise_source))
+        >>> [round(phase, 1) + 0.0 for phase in calibration.gains.angle().tolist()]
+        [0.0, 2.0, -1.0]
     """
 
     def __init__(
@@ -57,6 +71,7 @@ class Calibration:
     def estimate(cls, reference: TensorLike | Source, steering: TensorLike | None = None) -> "Calibration":
         """Measure the channels, relative to the first, on a recording of one source.
 
+        The covariance is fitted as $R = g g^H + D$ with $D$ diagonal, so the channels' noise may differ.
         Delays need a source with some bandwidth; a tone gives the gains and phases at its own frequency.
 
         Args:
@@ -95,9 +110,11 @@ class Calibration:
         Args:
             path: A text table with a row for each channel and columns such as ``gain (dB)``, ``phase (deg)``
                 and ``delay (samples)``; an array file with a complex vector, or with vectors of those names;
-                or anything that :func:`read_recording` reads.
+                a ``.cfg`` file of gr-doa; or anything that :func:`read_recording` reads. Of a KrakenSDR's
+                frames, those of its noise source are taken, unless ``steering`` speaks of a transmitter.
             steering: As for :meth:`estimate`. A list is divided by it too.
-            sample_rate: In hertz, for delays that are listed in seconds.
+            sample_rate: In hertz, of the samples to be corrected: for delays that are listed in seconds, or
+                that a KrakenSDR's noise source shows before its decimation.
             conjugate: Whether the samples to be corrected have been conjugated, and the file's have not.
             reading: Options of :func:`read_recording`.
         """
@@ -106,10 +123,15 @@ class Calibration:
         if steering is not None:
             steering = as_complex("steering", steering, "sensors").cpu()
             steering = steering.conj_physical() if conjugate else steering
-        held = listed or read_recording(paths, **reading)
+        frames = None if listed or steering is not None else open_frames(paths, Options(), noise=True)
+        held = listed or (
+            selected(frames, reading.get("select")) if frames else read_recording(paths, **reading)
+        )
         try:
             if isinstance(held, Gains):
                 result = cls._from_list(held, steering, sample_rate)
+            elif frames:
+                result = from_noise_source(held, sample_rate)
             else:
                 result = cls.estimate(held, steering)
         except ValueError as error:
@@ -178,6 +200,15 @@ class Calibrated(Stage):
         if not x.is_complex() and (self._factors.imag.abs() > 1e-9 * self._factors.abs()).any():
             raise ValueError("real-valued samples have no phase to correct; give only gains and delays")
         return x * (self._factors if x.is_complex() else self._factors.real).to(x.dtype)
+
+
+def from_noise_source(frames: Recording, sample_rate: float | None) -> Calibration:
+    """The calibration for samples at ``sample_rate``. Heimdall decimates them, but not its noise source."""
+    result = Calibration.estimate(frames)
+    result.files = frames.files
+    if sample_rate and frames.sample_rate:
+        result.delays *= sample_rate / frames.sample_rate
+    return result
 
 
 def _vector(name: str, values: object, kind: type) -> Tensor:

@@ -12,9 +12,11 @@ from torch import Tensor
 
 from ..core.checks import TensorLike
 from ..core.linalg import abs2, nonzero
+from ..recordings.segments import moment
 from .delays import Aligned, Overlap
 from .skews import refine, taper
-from .sources import Source, as_source
+from .slips import Slip, find_slips
+from .sources import InMemory, Source, as_source
 
 # The snapshots of a first look, and the values of a longer one for channels that it leaves unrelated.
 STRETCH, LONG_VALUES = 2**13, 2**21
@@ -22,16 +24,19 @@ STRETCH, LONG_VALUES = 2**13, 2**21
 GAIN = 1.5
 SMALLEST_LAG = 0.4
 # Between unrelated channels, a peak that counts has a chance of e to the minus this.
-_SURPRISE = 14
-_ANCHORS = 6
+_FALSE_ALARM = 14
+_REFERENCES = 6
 _REFINED_VALUES = 2**19
 
 
 def find_lags(x: TensorLike | Source, *, fine: bool = False) -> Tensor:
-    """The samples by which each channel is late, against the largest group of channels that are in step.
+    r"""The samples by which each channel is late, against the largest group of channels that are in step.
 
     Only a few stretches of a recording are read. A lag shows only in a signal with some bandwidth that the
-    channels share, so tones and pure noise give zeros.
+    channels share, so tones and pure noise give zeros. A lag that changes gets a warning with the time.
+
+    Generalised cross-correlation (Knapp and Carter, 1976) gives each lag $\tau$ to half a sample. They are
+    refined by minimising $\sum_b \log \det R_b(\tau)$ over 16 subbands $b$, which is maximum likelihood.
 
     Args:
         x: Snapshots (snapshots, sensors), or a :class:`Recording`.
@@ -40,6 +45,12 @@ def find_lags(x: TensorLike | Source, *, fine: bool = False) -> Tensor:
 
     Returns:
         Lags (sensors,) in float64, negative for a channel that is early.
+
+    Example:
+        >>> x = tb.Scene(array=tb.ULA(4), snr_db=20).draw(1, 2000, seed=0).x[0]
+        >>> x[:, 2] = x[:, 2].roll(37)
+        >>> tb.find_lags(x).tolist()
+        [0.0, 0.0, 37.0, 0.0]
     """
     return measure_lags(as_source(x), fine)
 
@@ -49,7 +60,9 @@ def measure_lags(source: Source, fine: bool, bands: int = 16, crossing: float = 
 
     A wave takes ``crossing`` samples to cross the array, so lags may vary by twice that with its direction.
     """
-    coarse, centre = _survey(source, 2 + 2 * crossing)
+    for slip in find_slips(source, _whole_lags, 2 * crossing):
+        _warn_of(slip, source.sample_rate)
+    coarse, centre = _coarse_lags(source)
     related, lags = ~coarse.isnan(), coarse.nan_to_num()
     if related.sum() < 2 or not (fine or lags.any()):
         return torch.zeros_like(lags)
@@ -67,7 +80,7 @@ def measure_lags(source: Source, fine: bool, bands: int = 16, crossing: float = 
     return torch.where(refined.abs() >= 2, refined.round(), refined.round(decimals=1)).where(confirmed, 0)
 
 
-def _survey(source: Source, slack: float) -> tuple[Tensor, int]:
+def _coarse_lags(source: Source) -> tuple[Tensor, int]:
     """Lags to half a sample, NaN where nothing shows, and a snapshot around which they hold."""
     length = min(source.snapshots, max(min(STRETCH, 2**19 // source.sensors), 2**10))
     spare = source.snapshots - length
@@ -82,16 +95,29 @@ def _survey(source: Source, slack: float) -> tuple[Tensor, int]:
         further = _correlate(source.read(start, start + longer))
         if further.isfinite().sum() > found[best].isfinite().sum():
             return further, source.snapshots // 2
-    change = (found - found[best]).nan_to_num(math.nan)
-    slipped = (change - change.nanmedian(1, keepdim=True).values).abs() > slack + found[best].abs() / 100
-    if slipped.any():
-        warnings.warn(
-            f"the lag of channel {int(slipped.nonzero()[0, 1])} changes during the recording, as when "
-            "samples are dropped; no one shift corrects that, and the lags given hold near snapshot "
-            f"{centres[best]:,}",
-            stacklevel=4,
-        )
     return found[best], centres[best]
+
+
+def _whole_lags(x: Tensor) -> Tensor:
+    """The lags in one stretch to a whole sample, which an oversampled signal's correlation cannot show."""
+    lags = _correlate(x)
+    if (related := lags.isfinite()).any():
+        whole = lags.nan_to_num().round()
+        overlap = Overlap(Aligned(InMemory(x), whole)).read()[:, related]
+        lags[related] = whole[related] + refine(
+            overlap, (lags - whole)[related], int(lags[related].abs().argmin()), 16
+        )
+    return lags.round()
+
+
+def _warn_of(slip: Slip, sample_rate: float | None) -> None:
+    first, last = (moment(snapshot, sample_rate) for snapshot in (slip.first, slip.last))
+    warnings.warn(
+        f"the lag of channel {slip.channel} changes by {slip.samples:+,} samples "
+        f"{f'at {first}' if first == last else f'between {first} and {last}'}, as when samples are dropped; "
+        "no one shift corrects that, so process the parts before and after it apart",
+        stacklevel=5,
+    )
 
 
 def _is_unrelated(x: Tensor) -> Tensor:
@@ -108,40 +134,43 @@ def _correlate(x: Tensor) -> Tensor:
         return lags
     spectra = _whitened(x)
     power, size = abs2(spectra), spectra.shape[1]
-    threshold = math.log(size) + _SURPRISE
+    threshold = math.log(size) + _FALSE_ALARM
 
-    # The first anchor is the channel most related to others as they stand, and so in the largest group.
+    # The first reference is the channel most related to others as they stand, and so in the largest group.
     some = slice(None, None, -(-len(spectra) // 16))
     related = abs2(spectra[some] @ spectra.mH) / nonzero(power[some] @ power.T * (size / len(x)))
     votes = (related > threshold).sum(1) + (related.log1p().mean(1) / 100)
-    for anchor in torch.arange(len(spectra))[some][votes.argsort(descending=True)[:2]].tolist():
-        lags[:], lags[anchor] = math.nan, 0
+    for reference in torch.arange(len(spectra))[some][votes.argsort(descending=True)[:2]].tolist():
+        lags[:], lags[reference] = math.nan, 0
         for channel in range(len(lags)):
-            if channel != anchor:
-                lags[channel] = _peak(_score(spectra[channel], spectra[anchor, None], len(x)), threshold)
+            if channel != reference:
+                lags[channel] = _peak(_score(spectra[channel], spectra[reference, None], len(x)), threshold)
         if lags.isfinite().sum() > 1:
             break
     else:
         return lags.fill_(math.nan)
-    # Sources and echoes can cancel between two channels, so a doubtful one is regressed on several.
+    # Sources and echoes can cancel between two channels, so one that seems late is regressed on several.
     turn = torch.arange(size, dtype=torch.float64) * (2 * math.pi / size)
     for channel in (lags != 0).nonzero()[:, 0].tolist():
-        nearest = lags.abs().argsort()[: _ANCHORS + 1]
-        anchors = nearest[(nearest != channel) & lags[nearest].isfinite()][:_ANCHORS]
-        if len(anchors) > 1:
-            in_step = spectra[anchors] * torch.polar(
-                torch.ones(()), (lags[anchors, None] * turn % math.tau).float()
+        nearest = lags.abs().argsort()[: _REFERENCES + 1]
+        references = nearest[(nearest != channel) & lags[nearest].isfinite()][:_REFERENCES]
+        if len(references) > 1:
+            in_step = spectra[references] * torch.polar(
+                torch.ones(()), (lags[references, None] * turn % math.tau).float()
             )
             basis = torch.linalg.qr(in_step.T).Q.T
             lags[channel] = _peak(_score(spectra[channel], basis, len(x)), threshold)
     return lags - lags[(lags == lags[:, None]).sum(1).argmax()]
 
 
-def _score(spectrum: Tensor, anchors: Tensor, snapshots: int) -> Tensor:
-    """The squared correlation with orthogonal ``anchors`` at each half sample, in units of pure chance."""
-    size, score = len(spectrum), torch.tensor(2.0 - 2 * len(anchors))  # Each further anchor adds chance.
-    for anchor in anchors:
-        cross = spectrum * anchor.conj()
+def _score(spectrum: Tensor, references: Tensor, snapshots: int) -> Tensor:
+    """The squared correlation with orthogonal ``references`` at each half sample, in units of pure chance."""
+    size, score = (
+        len(spectrum),
+        torch.tensor(2.0 - 2 * len(references)),
+    )  # Each further reference adds chance.
+    for reference in references:
+        cross = spectrum * reference.conj()
         chance = nonzero(abs2(cross).sum() * (size / snapshots))
         score = score + abs2(torch.fft.ifft(cross, 2 * size, norm="forward")) / chance
     return score.clamp(min=0)

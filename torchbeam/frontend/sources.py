@@ -12,12 +12,15 @@ from torch import Tensor
 
 from ..core.checks import TensorLike, as_complex, check_finite
 from ..core.covariances import Covariance, check_snapshots
+from ..recordings.segments import Segments
 
 CHUNK_VALUES = 2**19
 EXCERPT_VALUES = 2**18
 STRETCHES = 64
 # The length of a source whose end has not come yet. It stays huge whatever decimates it.
 ENDLESS = 2**62
+# Such a stream is judged by its first snapshots.
+HEAD = 8192
 
 
 @runtime_checkable
@@ -85,6 +88,10 @@ class Stage:
     def frequency(self) -> float | None:
         return self.source.frequency
 
+    @property
+    def segments(self) -> Segments:
+        return segments_of(self.source)
+
     def read(self, start: int = 0, stop: int | None = None) -> Tensor:
         start, stop, _ = slice(start, stop).indices(self.snapshots)
         return self._read(start, max(start, stop))[: max(0, self.snapshots - start)]
@@ -135,6 +142,21 @@ class Selected(Stage):
 def is_endless(source: Source) -> bool:
     """Whether the source is a pipe that has not ended yet."""
     return source.snapshots > ENDLESS**0.75
+
+
+def segments_of(source: Source) -> Segments:
+    """The capture segments that are known so far; none for a source that has no such record."""
+    return getattr(source, "segments", ())
+
+
+def first_carrier(source: Source) -> float | None:
+    """The carrier of a source, or if it has several, the first."""
+    return source.frequency or next(filter(None, (each.frequency for each in segments_of(source))), None)
+
+
+def origin(source: object) -> object:
+    """What lies under all of a source's corrections, such as a :class:`Recording`."""
+    return origin(source.source) if isinstance(source, Stage) else source
 
 
 def as_source(x: TensorLike | Source, real: bool = False) -> Source:

@@ -2,7 +2,7 @@
 
 One rule holds throughout: no reading is picked among plausible ones in silence. What a file states decides.
 Where it leaves two readings open, the file is refused; where one is much the likelier, that one is taken
-with a :func:`doubt`. Either message names the option that settles it.
+with a warning. Either message names the option that settles it.
 """
 
 import math
@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import numpy as np
+
+from .segments import CaptureSegment
 
 MAX_SENSORS = 1024
 MAX_WHOLE_BYTES = 4 * 2**30
@@ -72,7 +74,8 @@ class Contents:
     """A file's arrays by name ("" if the format has no names), and what the file says about them.
 
     A format that is a stream of samples has a ``sensor_axis``, which is 1. It is ``scaled`` if its library
-    turns the stored integers into fractions.
+    turns the stored integers into fractions. ``first_index`` numbers its first snapshot, on a count that the
+    files of a recording's channels share.
     """
 
     arrays: dict[str, Stored]
@@ -83,6 +86,8 @@ class Contents:
     companions: tuple[Path, ...] = ()
     remark: str = ""
     scaled: bool = False
+    segments: tuple[CaptureSegment, ...] = ()
+    first_index: int = 0
 
 
 class UnusableFileError(ValueError):
@@ -91,10 +96,10 @@ class UnusableFileError(ValueError):
 
 def option(name: str, value: str) -> str:
     """How to spell an option on the command line and in Python."""
-    return f"--{name.replace('_', '-')} {value} ({name}= in Python)"
+    return f"--{name.replace('_', '-')} {value}".rstrip() + f" ({name}= in Python)"
 
 
-def doubt(message: str) -> None:
+def warn(message: str) -> None:
     """Say that one of several plausible readings was taken, and how to settle it."""
     warnings.warn(message, stacklevel=3)
 

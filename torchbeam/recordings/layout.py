@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .contents import MAX_SENSORS, NEEDS_IQ, Contents, Options, Stored, UnusableFileError, doubt, option
+from .contents import MAX_SENSORS, NEEDS_IQ, Contents, Options, Stored, UnusableFileError, option, warn
 
 _FIELDS = [("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
 
@@ -171,7 +171,7 @@ def _assign_axes(
             f"snapshots, give the sensors' axis with {option('sensor_axis', choices)}"
         )
     if longer < 2 * shorter:
-        doubt(
+        warn(
             f"{what} is taken as {shorter} sensors and {longer} snapshots; "
             f"confirm or swap with {option('sensor_axis', choices)}"
         )

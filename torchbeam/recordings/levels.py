@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .contents import Contents, Options, UnusableFileError, doubt, option
+from .contents import Contents, Options, UnusableFileError, option, warn
 from .formats.raw import mid_range, sample_type
 from .layout import Layout, component
 
@@ -37,12 +37,12 @@ def settle_zero(layout: Layout, name: str, contents: Contents, options: Options)
                 f"{cause}; pass {option('datatype', other)}, or if they are unsigned "
                 f"{option('offset', str(2 ** (bits - 1) - 0.5))}"
             )
-        doubt(f"{cause}; if so, pass {option('datatype', other)}{' and no offset' * bool(options.offset)}")
+        warn(f"{cause}; if so, pass {option('datatype', other)}{' and no offset' * bool(options.offset)}")
     if options.offset is not None:
         return replace(layout, offset=options.offset)
     if (middle := mid_range(stored)) is None:
         if counts and not bits and values.min() >= 0:
-            doubt(
+            warn(
                 f"{holder} holds only whole numbers from 0 up, centred on {values.mean():.1f}; if they are "
                 f"a converter's unsigned samples, pass the value that means zero with {zero}"
             )

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from .contents import doubt
+from .contents import warn
 
 Partners = tuple[Collection[str], Collection[str]]
 
@@ -72,10 +72,8 @@ def check_order(names: Sequence[str], what: str) -> None:
     if list(names) == sorted(names, key=natural):
         return
     if list(names) == sorted(names):
-        doubt(
-            f"the {what} are in alphabetical order, which puts 10 before 2; list them in the sensors' order"
-        )
+        warn(f"the {what} are in alphabetical order, which puts 10 before 2; list them in the sensors' order")
     elif what == "columns" and len(set(map(template, names))) == 1:
-        doubt(
+        warn(
             f"the channels are taken in the columns' order, {', '.join(names[:4])}, ..., not by their numbers"
         )

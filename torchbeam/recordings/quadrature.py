@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .contents import Options, UnusableFileError, doubt, option
+from .contents import Options, UnusableFileError, option, warn
 
 ORDERS = {"pairs": "I0, Q0, I1, Q1", "halves": "I0, I1, Q0, Q1", "none": "real channels"}
 HEAD = 2**14
@@ -15,7 +15,7 @@ _NEGLIGIBLE = 0.3
 def choose_order(head: np.ndarray, options: Options, *, usual: bool) -> str:
     """How the columns of the first samples pair up: "pairs", "halves" or "none".
 
-    ``usual`` says that pairs are the format's custom, so that samples which look like I and Q leave no doubt.
+    ``usual`` says that pairs are the format's custom, so samples that look like I and Q need no warning.
     """
     if head.shape[1] % 2:
         if options.iq not in (None, "none"):
@@ -34,7 +34,7 @@ def choose_order(head: np.ndarray, options: Options, *, usual: bool) -> str:
     order = circular or "pairs"
     if not (usual and baseband and order == "pairs"):
         other = "halves" if order == "pairs" else "pairs"
-        doubt(
+        warn(
             f"nothing names the channels, so they are taken as {ORDERS[order]}; confirm with "
             f"{option('iq', order)}, or pass {other!r} for {ORDERS[other]}; for real signals such as sound, "
             "pass --wideband (real=True in Python)"

@@ -1,6 +1,6 @@
 """``read_recording``: from file names to a :class:`Recording`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from os import PathLike
@@ -11,15 +11,18 @@ import numpy as np
 import torch
 
 from ..core.checks import check_choice, check_integer, check_number
-from .contents import MAX_SENSORS, Contents, Elements, Options, UnusableFileError, option, reading
+from .contents import MAX_SENSORS, Contents, Elements, Options, UnusableFileError, option, reading, warn
+from .formats.kraken import frame_layout, read_frames
+from .formats.kraken_frames import SEARCHED_BYTES
 from .formats.sigmf_files import check_for_collection, read_collection
 from .formats.spatial import channel_order, sensor_positions
 from .layout import Layout, find_layout
 from .levels import settle_zero
 from .names import check_order
 from .quadrature import ORDERS
-from .recording import Recording
-from .variables import choose_variable, find_scalar, readings
+from .recording import Recording, RecordingPart, selected
+from .segments import CaptureSegment, cut
+from .variables import choose_variable, find_hertz, readings
 
 T = TypeVar("T")
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
@@ -40,8 +43,8 @@ _FORMATS = {
     TEXT_SUFFIXES: ("csv_files", "open_csv"),
     ("",): ("raw", "open_raw"),
 }
-_RATE_NAMES = {"sample_rate", "samplerate", "samp_rate", "fs"}
-_FREQUENCY_NAMES = {"frequency", "center_frequency", "centre_frequency", "center_freq", "fc"}
+_RATE_NAMES = "fs|(?:sample|sampling|samp)(?:rate|freq|frequency)"
+_FREQUENCY_NAMES = "fc|frequency|(?:rf|rfcenter|center|centre|carrier)(?:freq|frequency)"
 
 
 def read_recording(
@@ -55,14 +58,16 @@ def read_recording(
     iq: str | None = None,
     time_axis: int | None = None,
     real: bool = False,
+    select: str | Iterable[int] | None = None,
 ) -> Recording:
-    """Open an array recording: .npy, .npz, .mat, HDF5, SigMF, WAV, raw interleaved IQ or CSV.
+    """Open an array recording: .npy, .npz, .mat, HDF5, SigMF, WAV, raw IQ, CSV or a KrakenSDR's frames.
 
     ``read_recording(path).read()`` is a complex tensor (snapshots, sensors). The options settle what a file
     leaves open. An error names the one that is needed, and a warning the one that would confirm a guess.
 
     Args:
-        path: One file, or one file for each channel in the sensors' order.
+        path: One file, or one file for each channel in the sensors' order. Files of a KrakenSDR's frames,
+            which are recognised under any name, follow one another in time instead.
         variable: The variable or dataset that holds the samples, if several could. "I+jQ" joins two real
             ones, and "ch#" takes the vectors ch0, ch1, ... as channels.
         sensor_axis: The stored axis that runs over sensors, counted from 0. By default the shorter one.
@@ -75,22 +80,60 @@ def read_recording(
         time_axis: The stored axis that runs over time. With ``sensor_axis`` it settles an array that has a
             third axis of frames or packets, which are joined end to end.
         real: Accept real-valued samples, such as those of microphones. Complex ones stay complex.
+        select: The channels to keep, counted from 0, as in ``[0, 2, 3]`` or ``"0-5"``. An array or a
+            calibration may then be for these alone, or be numbered as the file's channels are.
+
+    Returns:
+        The recording, of which no more than the beginning has been loaded if its format allows that.
 
     Raises:
         ValueError: If a file is damaged, ambiguous, beyond a limit, or not multi-channel data.
         OSError: If a file cannot be opened.
+
+    Example:
+        >>> x = tb.Scene(array=tb.ULA(4)).draw(1, 500).x[0].numpy()
+        >>> np.savez("capture.npz", I=x.real, Q=x.imag, fs=2.4e6, fc=915e6)
+        >>> recording = tb.read_recording("capture.npz", select=[0, 2, 3])
+        >>> recording.read().shape, recording.frequency
+        (torch.Size([500, 3]), 915000000.0)
     """
-    given = as_paths(path)
     options = Options(variable, sensor_axis, time_axis, datatype, channels, offset, iq, real)
     _check_options(options)
+    recording = open_frames(as_paths(path), options) or _open_arrays(as_paths(path), options)
+    if len(carriers := {segment.frequency for segment in recording.segments} - {None}) > 1:
+        warn(
+            f"the recording is tuned to {len(carriers)} frequencies in turn, so it has no one carrier; a "
+            "signal is extracted afresh from each tuning (see Recording.tunings in Python)"
+        )
+    return selected(recording, select)
+
+
+def open_frames(paths: list[Path], options: Options, noise: bool = False) -> Recording | None:
+    """A KrakenSDR's frames, or by choice those of its ``noise`` source; None if the files hold no frames."""
+    # Under the name of another format, only a file that begins with a header is taken for frames.
+    named = paths and paths[0].name.lower().endswith(tuple(end for ends in _FORMATS for end in ends if end))
+    if not paths or not (layout := frame_layout(paths[0], 1 if named else SEARCHED_BYTES)):
+        return None
+    recording = read_frames(paths, layout, options.offset, noise)
+    with reading(paths[0]):
+        for name in ("variable", "sensor_axis", "time_axis", "iq"):
+            if getattr(options, name) is not None:
+                raise UnusableFileError(f"{option(name, '')} does not apply to a KrakenSDR's frames")
+        if recording.sensors < 2 or options.channels not in (None, recording.sensors):
+            expected = options.channels or "two or more"
+            raise UnusableFileError(f"expected {expected} channels, found {recording.sensors} in its frames")
+    return recording
+
+
+def _open_arrays(given: list[Path], options: Options) -> Recording:
     paths, points = _channel_files(given)
     parts = [_open_part(each, replace(options, single=len(paths) > 1)) for each in paths]
     parts = [parts[index] for index in channel_order(*_elements(parts))]
     with reading(given[0]):
         positions = sensor_positions(*_elements(parts), points)
         sensors = sum(part.layout.sensors for part in parts)
-        if channels not in (None, sensors):
-            raise UnusableFileError(f"expected {channels} channels, found {sensors}")
+        if options.channels not in (None, sensors):
+            raise UnusableFileError(f"expected {options.channels} channels, found {sensors}")
     if positions is None and points is None and parts[0].contents.elements.first is not None:
         check_for_collection(paths)
     ordered, last = [part.path for part in parts], parts[-1]
@@ -102,8 +145,9 @@ def read_recording(
         str(last.layout),
     ]
     _shared("kind", ordered, ["real" if part.layout.real else "complex" for part in parts])
+    snapshots, firsts = _common_part(parts)
     return Recording(
-        snapshots=_shared("length", ordered, [part.layout.snapshots for part in parts]),
+        snapshots=snapshots,
         sensors=sensors,
         sample_rate=_shared("sample rate", ordered, [part.contents.sample_rate for part in parts]),
         frequency=_shared("frequency", ordered, [part.contents.frequency for part in parts]),
@@ -111,9 +155,12 @@ def read_recording(
             dict.fromkeys([*given, *paths, *(f for part in parts for f in part.contents.companions)])
         ),
         description=", ".join(filter(None, details)),
-        _parts=tuple((part.path, part.layout) for part in parts),
+        _parts=tuple(
+            RecordingPart(part.path, part.layout, first) for part, first in zip(parts, firsts, strict=True)
+        ),
         positions=None if positions is None else torch.from_numpy(positions),
         real=last.layout.real,
+        segments=_segments(parts, firsts, snapshots),
     )
 
 
@@ -157,10 +204,45 @@ def _open_part(path: Path, options: Options) -> _Part:
         contents = replace(
             contents,
             arrays={},
-            sample_rate=contents.sample_rate or find_scalar(found, name, _RATE_NAMES),
-            frequency=contents.frequency or find_scalar(found, name, _FREQUENCY_NAMES),
+            sample_rate=contents.sample_rate or find_hertz(found, name, _RATE_NAMES),
+            frequency=contents.frequency or find_hertz(found, name, _FREQUENCY_NAMES),
         )
     return _Part(path, contents, name, replace(layout, phases=contents.elements.phases))
+
+
+def _common_part(parts: list[_Part]) -> tuple[int, list[int]]:
+    """How many snapshots all the channels' files have, and where they begin in each."""
+    starts, lengths = [part.contents.first_index for part in parts], [part.layout.snapshots for part in parts]
+    common = min(start + length for start, length in zip(starts, lengths, strict=True)) - max(starts)
+    if common < max(lengths):
+        by_start = len(set(starts)) > 1
+        values = starts if by_start else lengths
+        most, least = (
+            f"{value:,} in {parts[values.index(value)].path}" for value in (max(values), min(values))
+        )
+        cause = (
+            f"{'begin at different indices' if by_start else 'are of unequal length'}: {most}, but {least}"
+        )
+        if common <= (0 if by_start else max(lengths) / 2):  # Half is what a wrong sample type gives.
+            raise UnusableFileError(
+                f"the channels {cause}; they have too little in common to be one recording"
+            )
+        warn(f"the channels {cause}; the {common:,} snapshots that all of them have are read")
+    return common, [max(starts) - start for start in starts]
+
+
+def _segments(parts: list[_Part], firsts: list[int], snapshots: int) -> tuple[CaptureSegment, ...]:
+    """Those of the first channel. The others must have the same gaps."""
+    each = [
+        cut(part.contents.segments, first, first + snapshots, part.contents.sample_rate)
+        for part, first in zip(parts, firsts, strict=True)
+    ]
+    gaps = [
+        {(segment.start, segment.missing) for segment in segments if segment.missing} for segments in each
+    ]
+    if unshared := set.union(*gaps) - set.intersection(*gaps):
+        warn(f"the channels' gaps differ, so they are out of step from snapshot {min(unshared)[0]:,} on")
+    return each[0]
 
 
 def _elements(parts: list[_Part]) -> tuple[list[Elements], list[int]]:

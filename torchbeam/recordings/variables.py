@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .contents import Index, Options, Stored, UnusableFileError, doubt, option
+from .contents import Index, Options, Stored, UnusableFileError, option, warn
 from .layout import component, iq_axis, is_complex, long_axes
 from .names import natural, pair_up, template
 
 # Beside a longer matrix, one this short is taken for steering vectors or weights.
 _FEW_SNAPSHOTS = 16
+_PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}
 
 
 @dataclass(frozen=True)
@@ -93,12 +94,12 @@ def choose_variable(found: dict[str, Stored], options: Options) -> str:
         if other != name and (other in candidates or _may_outrank(array, chosen))
     }
     if others:
-        doubt(
+        warn(
             f"{name!r} {chosen.shape} is taken for the samples, and not {listing(others)}; "
             f"confirm or choose with {advice}"
         )
     elif "#" in name:
-        doubt(f"the numbered vectors are taken as channels; confirm with {option('variable', repr(name))}")
+        warn(f"the numbered vectors are taken as channels; confirm with {option('variable', repr(name))}")
     return name
 
 
@@ -110,19 +111,25 @@ def named(found: dict[str, Stored], variable: str) -> str:
     raise UnusableFileError(f"it has no numeric variable {variable!r}; it holds {holds}")
 
 
-def find_scalar(found: dict[str, Stored], samples: str, names: set[str]) -> float | None:
-    """The positive number under one of ``names`` that is nearest ``samples``, and no nearer to others."""
+def find_hertz(found: dict[str, Stored], samples: str, names: str) -> float | None:
+    """The positive number whose name matches ``names`` that is nearest ``samples``, and no nearer to others.
+
+    Case and separators do not count in a name, and it may end in a unit.
+    """
     others = [name for name, array in found.items() if _is_long_iq(array) or _is_twin(name, samples)]
     nearest: dict[int, dict[str, float]] = defaultdict(dict)
     for name, array in found.items():
-        if _scopes(name)[-1].lower() in names and math.prod(array.shape) == 1 and array.dtype.kind in "iuf":
+        spelt = re.fullmatch(
+            f"(?:{names})(?:([kmg]?)(?:hz|sps))?", re.sub(r"[\W_]", "", _scopes(name)[-1].lower())
+        )
+        if spelt and math.prod(array.shape) == 1 and array.dtype.kind in "iuf":
             shared = _shared_scopes(name, samples)
             if all(_shared_scopes(name, other) <= shared for other in others):
-                nearest[shared][name] = float(array[(0,) * len(array.shape)])
+                nearest[shared][name] = float(array[(0,) * len(array.shape)]) * _PREFIXES.get(spelt[1], 1)
     values = nearest[max(nearest, default=0)]
     if len(set(values.values())) > 1:
         stated = " and ".join(f"{name!r} is {value:g}" for name, value in list(values.items())[:4])
-        doubt(f"{stated}; as they disagree, none is used")
+        warn(f"{stated}; as they disagree, none is used")
         return None
     return next((value for value in values.values() if 0 < value < math.inf), None)
 

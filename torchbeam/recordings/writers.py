@@ -70,7 +70,7 @@ def writing(path: Path, stream: Stream) -> AbstractContextManager[Append]:
 def _samples(path: Path, stream: Stream, header: Callable[[int], bytes] = lambda _: b"") -> Iterator[Append]:
     """Samples behind a ``header``, which has one size for any number of rows.
 
-    The header is kept up to date, so that a process that is killed, or a disk that fills, leaves a valid file.
+    The header is kept up to date, so that a killed process or a full disk leaves a valid file.
     """
     rows, dtype = 0, stream.dtype.newbyteorder("<")
     start, width = len(header(0)), dtype.itemsize * math.prod(stream.shape[1:])
@@ -208,6 +208,11 @@ def _mat73(path: Path, stream: Stream) -> Iterator[Append]:
         yield append
         for name, values in _mat_variables(stream, dataset.shape[1]).items():
             file.create_dataset(name, data=values.T).attrs["MATLAB_class"] = np.bytes_("double")
+        short = dataset[()].view(stream.dtype).T if dataset.nbytes <= MAX_MAT5_BYTES else None
+    if short is not None:  # The stream ended early, and more programs read v5.
+        with _mat5(path, stream) as append_short:
+            append_short(short.reshape(-1, *stream.shape[1:]))
+        return
     with path.open("r+b") as raw:
         text = b"MATLAB 7.3 MAT-file, Created by: torchbeam, HDF5 schema 1.00 ."
         raw.write(text.ljust(116) + bytes(8) + b"\x00\x02IM")

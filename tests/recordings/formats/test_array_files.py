@@ -270,3 +270,25 @@ def test_missing_and_empty_files():
     Path("a.mat").touch()
     with pytest.raises(ValueError, match="empty"):
         tb.read_recording("a.mat")
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"sample_freq": 2.4e6, "carrier_freq": 915e6},
+        {"SamplingRate": [2_400_000], "CenterFrequency": "915e6"},
+        {"fs_MHz": 2.4, "fc (kHz)": 915e3},
+    ],
+)
+def test_the_rate_and_the_carrier_as_attributes_of_the_dataset(attributes, x):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("time_data", data=x).attrs.update(attributes | {"note": "fast"})
+    recording = tb.read_recording("a.h5")
+    assert (recording.sample_rate, recording.frequency) == (2.4e6, 915e6)
+
+
+def test_a_large_npz_file_is_read_in_blocks(monkeypatch, x):
+    monkeypatch.setattr("torchbeam.recordings.formats.numpy_files.MAX_CHECKED_BYTES", 1000)
+    np.savez("a.npz", fs=8e3, x=np.asfortranarray(x))
+    monkeypatch.setattr("torchbeam.recordings.contents.MAX_WHOLE_BYTES", 1000)
+    assert_array_equal(tb.read_recording("a.npz").read(5, 9), x[5:9])

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import tarfile
+import warnings
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -153,3 +155,71 @@ def test_a_collection_that_was_passed_over_is_pointed_out(iq):
     save_collection([f"ch{k}" for k in range(4)], **geometry(POINTS))
     with pytest.warns(UserWarning, match=r"geometry is in a\.sigmf-collection"):
         tb.read_recording([f"ch{k}.sigmf-meta" for k in range(4)])
+
+
+def save_captures(iq, *captures, name="a", offset=0):
+    """Each capture is its start and its other core fields."""
+    iq.astype("<i2").tofile(f"{name}.sigmf-data")
+    fields = {"datatype": "ci16_le", "num_channels": iq.shape[1], "sample_rate": 1000, "offset": offset}
+    core = [
+        {f"core:{key}": value for key, value in each.items()}
+        for each in (fields, *({"sample_start": start} | rest for start, rest in captures))
+    ]
+    Path(f"{name}.sigmf-meta").write_text(json.dumps({"global": core[0], "captures": core[1:]}))
+    return f"{name}.sigmf-meta"
+
+
+def test_samples_before_the_first_capture_and_captures_past_the_end_are_left_out(x, iq):
+    path = save_captures(iq, (110, {"frequency": 1e9}), (160, {"frequency": 2e9}), offset=100)
+    with pytest.warns(UserWarning, match="first 10 snapshots"), pytest.warns(UserWarning, match="60 of 61"):
+        recording = tb.read_recording(path)
+    assert_array_equal(recording.read(), x[10:])
+    assert recording.frequency == 1e9
+
+
+def test_a_capture_that_began_in_an_earlier_file_still_holds(x, iq):
+    captures = (0, {"frequency": 1e9}), (50, {"frequency": 2e9}), (120, {"frequency": 2e9})
+    recording = tb.read_recording(save_captures(iq, *captures, offset=100))
+    assert (recording.snapshots, recording.frequency, len(recording.tunings())) == (60, 2e9, 1)
+
+
+def test_channels_are_aligned_by_their_offsets(x, iq):
+    stamp = {"datetime": "2024-01-01T00:00:00Z"}
+    paths = [
+        save_captures(iq[start:, k : k + 1], (start, stamp), name=f"c{k}", offset=start)
+        for k, start in enumerate([0, 7, 3, 0])
+    ]
+    with pytest.warns(UserWarning, match="different indices: 7 in c1"):
+        recording = tb.read_recording(paths)
+    assert_array_equal(recording.read(), x[7:])
+    assert recording.segments[0].time == np.datetime64("2024-01-01T00:00:00.007")
+
+
+@pytest.mark.parametrize(
+    ("second", "missing"),
+    [
+        ({"global_index": 530}, 500),
+        ({"datetime": "2024-01-01T00:00:00.530000000000Z"}, 500),
+        ({"datetime": "2024-01-01T00:00:00.030Z"}, 0),
+        ({"datetime": "2024-01-01T00:00:01Z"}, 0),
+    ],
+)
+def test_a_gap_shows_in_the_index_or_beyond_the_precision_of_the_times(second, missing, iq):
+    path = save_captures(iq, (0, {"datetime": "2024-01-01T00:00:00Z"}), (30, second))
+    gap = pytest.warns(UserWarning, match=r"gap: 500 snapshots are missing at snapshot 30 \(0.03 s\)")
+    with gap if missing else nullcontext():
+        assert tb.read_recording(path).segments[1].missing == missing
+
+
+def test_times_and_gaps_reach_the_output_through_a_decimation():
+    iq = np.random.default_rng(0).integers(-99, 99, (2000, 2, 2))
+    first = {"datetime": "2024-01-01T00:00:00Z", "frequency": 1e6}
+    path = save_captures(iq, (0, first), (999, first | {"datetime": "2024-01-01T00:00:02.999Z"}))
+    with warnings.catch_warnings(action="ignore"):
+        tb.extract(tb.read_recording(path), azimuth=0, band=(100, 200), method="smi").save("y.sigmf")
+    assert sigmf.fromfile("y.sigmf").get_captures()[1] == {
+        "core:sample_start": 250,
+        "core:global_index": 750,
+        "core:datetime": "2024-01-01T00:00:03.000000000Z",
+        "core:frequency": 1_000_100,
+    }

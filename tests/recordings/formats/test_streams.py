@@ -112,7 +112,6 @@ def test_a_retuned_recording_has_no_one_frequency(iq):
         (lambda: edit_metadata(lambda m: m["global"].update({"core:num_channels": "4"})), "positive integer"),
         (lambda: edit_metadata(lambda m: m["global"].update({"core:sample_rate": "n/a"})), "finite number"),
         (lambda: edit_metadata(lambda m: m["global"].pop("core:num_channels")), "single channel"),
-        (lambda: edit_metadata(lambda m: m["annotations"].append({"core:sample_start": 99})), "60 of 99"),
     ],
 )
 def test_a_faulty_pair_is_refused(damage, cause, iq):
@@ -176,8 +175,19 @@ def test_one_file_for_each_channel(suffix, x, iq):
         SINGLE[suffix](name, x[:, k], iq[:, k])
     assert_array_equal(tb.read_recording(names).read(5, 50), x[5:50])
     SINGLE[suffix](names[2], x[:59, 2], iq[:59, 2])
-    with pytest.raises(ValueError, match=r"unequal length: 60 in ch0.*59 in ch2"):
+    with pytest.warns(UserWarning, match=r"unequal length: 60 in ch0.*59 in ch2"):
+        assert_array_equal(tb.read_recording(names).read(), x[:59])
+    SINGLE[suffix](names[2], x[:30, 2], iq[:30, 2])
+    with pytest.raises(ValueError, match="too little in common"):
         tb.read_recording(names)
+
+
+def test_a_channel_that_ends_within_a_sample(x, iq):
+    for k in range(2):
+        iq[:, k].astype("<i2").tofile(f"{k}.ci16")
+    shorten("1.ci16", 1)
+    with pytest.warns(UserWarning, match="3 bytes into a sample"), pytest.warns(UserWarning, match="the 59"):
+        assert_array_equal(tb.read_recording(["0.ci16", "1.ci16"]).read(), x[:59, :2])
 
 
 def test_several_array_files_are_not_taken_for_channels(x):

@@ -302,3 +302,15 @@ def test_positions_that_may_be_misread_are_pointed_out(text, doubt):
     Path("p.csv").write_text(text)
     with pytest.warns(UserWarning, match=doubt):
         read_positions(Path("p.csv"))
+
+
+def test_a_comma_that_may_separate_thousands_is_never_read_in_silence():
+    Path("a.csv").write_text('I0,Q0,I1,Q1\n"2,593",-871,12,"-1,002"\n5,6,7,8\n9,1,2,3\n4,5,6,7\n')
+    with pytest.raises(ValueError, match="line 2: the comma in '2,593' may be a decimal comma or separate"):
+        tb.read_recording("a.csv")
+    for mark in ",.":
+        Path("a.csv").write_text(f"I0;Q0;I1;Q1\n2{mark}593;1;2;3\n-871;6;7;8\n9;1;2;3\n4;5;6;7\n")
+        with pytest.warns(UserWarning, match="separate thousands, and is taken as decimal"):
+            tb.read_recording("a.csv")
+    Path("a.csv").write_text('I0,Q0,I1,Q1\n"2,593",-871,12,"-0,002"\n5,6,7,8\n9,1,2,3\n4,5,6,7\n')
+    assert tb.read_recording("a.csv").read()[0, 0] == 2.593 - 871j

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contents import NEEDS_IQ, Contents, Options, UnusableFileError, doubt, option
+from ..contents import NEEDS_IQ, Contents, Options, UnusableFileError, option, warn
 from ..names import IQ, check_order, pair_up, side, template, words
 from ..quadrature import HEAD, ORDERS, choose_order, join
 from ..tables.parser import COUNTER, Table, read_table
@@ -17,7 +17,7 @@ _RISING_ROWS = 16
 def open_csv(path: Path, options: Options) -> Contents:
     table, remarks = _without_counters(read_table(path))
     if len({VOLTS[word] for name in table.names or () for word in words(name)[1:] if word in VOLTS}) > 1:
-        doubt("the columns differ in their units, but their numbers are taken as they stand; convert them")
+        warn("the columns differ in their units, but their numbers are taken as they stand; convert them")
     if table.values.imag.any():
         if options.iq is not None:
             raise UnusableFileError(f"its entries are complex already; leave out {option('iq', options.iq)}")
@@ -86,7 +86,7 @@ def _check_channels(table: Table) -> None:
     real = np.flatnonzero(~table.values.imag.any(0) & table.values.real.any(0))
     if len(real) and (rows > columns or real[0] == 0):
         name = repr(table.names[real[0]]) if table.names else real[0] + 1
-        doubt(
+        warn(
             f"column {name} is real-valued, unlike the others, but is read as samples; if it is not, "
             "remove it"
         )

@@ -1,5 +1,6 @@
 """HDF5 files, which include MATLAB's v7.3."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +34,9 @@ def open_hdf5(path: Path, _: Options) -> Contents:
         for key in item.attrs:
             if item.attrs.get_id(key).dtype.kind in "iuf" and not key.startswith("MATLAB_"):
                 arrays[f"{name}@{key}"] = np.asarray(item.attrs[key])
+            elif item.attrs.get_id(key).shape == () and h5py.check_string_dtype(item.attrs.get_id(key).dtype):
+                with suppress(ValueError):  # A number that was stored as text
+                    arrays[f"{name}@{key}"] = np.asarray(float(item.attrs[key]))
 
     with h5py.File(path, "r") as file:
         collect("", file)

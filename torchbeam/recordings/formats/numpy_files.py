@@ -12,6 +12,9 @@ from numpy.lib import format as npy
 
 from ..contents import Contents, Index, Mapped, Options, Stored, UnusableFileError, check_whole
 
+# A larger array of an uncompressed .npz file is read in blocks, and so without its checksum.
+MAX_CHECKED_BYTES = 2**28
+
 
 def open_npy(path: Path, _: Options) -> Contents:
     with path.open("rb") as file:
@@ -27,12 +30,20 @@ def open_npy(path: Path, _: Options) -> Contents:
 def open_npz(path: Path, _options: Options) -> Contents:
     arrays: dict[str, Stored] = {}
     with zipfile.ZipFile(path) as archive:
-        for name in archive.namelist():
-            if name.endswith(".npy"):
-                with archive.open(name) as file:
-                    shape, _, dtype = _read_header(file)
-                arrays[name.removesuffix(".npy")] = _Member(path.absolute(), name, shape, dtype)
+        for info in archive.infolist():
+            if info.filename.endswith(".npy"):
+                arrays[info.filename.removesuffix(".npy")] = _member(path.absolute(), archive, info)
     return Contents(arrays)
+
+
+def _member(path: Path, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Stored:
+    with archive.open(info) as file:
+        (shape, fortran, dtype), header = _read_header(file), file.tell()
+    if info.compress_type != zipfile.ZIP_STORED or info.file_size <= MAX_CHECKED_BYTES or dtype.hasobject:
+        return _Member(path, info.filename, shape, dtype)
+    # ZIP's local header has 30 bytes, and ends with the lengths of the two fields that follow it.
+    fields = int(np.fromfile(path, "<u2", 2, offset=info.header_offset + 26).sum())
+    return Mapped(path, shape, dtype, info.header_offset + 30 + fields + header, "F" if fortran else "C")
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contents import Contents, Mapped, Options, UnusableFileError, option
+from ..contents import Contents, Mapped, Options, UnusableFileError, option, warn
 from ..layout import Layout
 
 # SigMF's names for sample types, complex and real, with the type of one I or Q value.
@@ -36,7 +36,7 @@ def open_raw(path: Path, options: Options) -> Contents:
     if options.datatype is None and _name(path.suffix[1:]) not in DATATYPES:
         raise UnusableFileError(
             f"its extension names no known format; {_ADVICE}; "
-            "other formats are .npy, .npz, .mat, .h5, .sigmf, .sigmf-meta, .wav and .csv"
+            "other formats are .npy, .npz, .mat, .h5, .sigmf, .sigmf-meta, .wav, .csv and KrakenSDR's frames"
         )
     name = _name(options.datatype or path.suffix[1:])
     part, channels = sample_type(name), 1 if options.single else options.channels
@@ -45,7 +45,13 @@ def open_raw(path: Path, options: Options) -> Contents:
             f"a raw file does not say how many channels it interleaves; pass {option('channels', 'N')}, "
             "or one file for each channel"
         )
-    samples = Mapped(path.absolute(), frames(path.stat().st_size, name, channels), part)
+    size = path.stat().st_size
+    if options.single and size > (spare := size % snapshot_bytes(name, 1)) > 0:  # Its recorder was killed.
+        warn(
+            f"{path} ends {spare} bytes into a sample, which are left out; if it is whole, its type is wrong"
+        )
+        size -= spare
+    samples = Mapped(path.absolute(), frames(size, name, channels), part)
     return Contents({"": samples}, sensor_axis=1, remark=f"raw {name}")
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import tarfile
 import zipfile
 from collections.abc import Callable
@@ -13,11 +12,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..contents import Contents, Mapped, Options, Stored, UnusableFileError, check_whole, doubt
+from ..contents import Contents, Mapped, Options, Stored, UnusableFileError, check_whole, warn
 from .raw import DATATYPES, frames
+from .sigmf_captures import Fields, as_segments, count, described, hertz
 from .spatial import read_elements, read_points
 
-Fields = dict[str, Any]
 # Gives the samples of a shape and type that start at a byte of the dataset.
 Locate = Callable[[tuple[int, ...], np.dtype, int], Stored]
 
@@ -75,7 +74,7 @@ def check_for_collection(paths: list[Path]) -> None:
         with suppress(ValueError, OSError, TypeError, KeyError):
             listed, points = read_collection(path)
             if points is not None and paths[0].with_suffix(".sigmf-meta") in listed:
-                doubt(f"the array's geometry is in {path.name}, which is not read; name that file instead")
+                warn(f"the array's geometry is in {path.name}, which is not read; name that file instead")
 
 
 def _parse(text: bytes, section: str) -> Fields:
@@ -123,33 +122,31 @@ def _members(
 
 def _contents(metadata: Fields, dataset: IO[bytes], size: int, locate: Locate) -> Contents:
     """The samples in a ``dataset`` of ``size`` bytes, if they agree with the metadata."""
-    fields, captures = metadata["global"], metadata.get("captures") or [{}]
+    fields, stated = metadata["global"], metadata.get("captures") or [{}]
     datatype = fields.get("core:datatype")
     if not isinstance(datatype, str) or datatype not in DATATYPES:
         raise UnusableFileError(f"core:datatype is {datatype!r}, which is not a SigMF sample type")
-    if any(capture.get("core:header_bytes") for capture in captures[1:]):
+    if any(capture.get("core:header_bytes") for capture in stated[1:]):
         raise UnusableFileError("it has headers between its captures; save it as a conforming dataset")
-    channels, start = _count(fields, "core:num_channels", 1), _count(captures[0], "core:header_bytes", 0)
-    size -= start + _count(fields, "core:trailing_bytes", 0)
+    channels, start = count(fields, "core:num_channels", 1), count(stated[0], "core:header_bytes")
+    size -= start + count(fields, "core:trailing_bytes")
     if size <= 0:
         raise UnusableFileError("it holds no samples")
-    shape = frames(size, datatype, channels)
-    segments = captures + (metadata.get("annotations") or [])
-    ends = [_count(part, "core:sample_start", 0) + _count(part, "core:sample_count", 0) for part in segments]
-    if (described := max(ends) - _count(fields, "core:offset", 0)) > shape[0]:
-        raise UnusableFileError(f"the data is truncated: it has {shape[0]:,} of {described:,} snapshots")
+    snapshots, *rest = frames(size, datatype, channels)
     if "core:sha512" in fields and _sha512(dataset) != str(fields["core:sha512"]).lower():
         raise UnusableFileError("the data is truncated or has changed: its hash is not core:sha512")
-    tunings = {_hertz(capture, "core:frequency") for capture in captures} - {None}
-    if len(tunings) > 1:
-        doubt(f"the recording is tuned to {len(tunings)} frequencies in turn; none is kept")
+    captures, rate = described(metadata, snapshots), hertz(fields, "core:sample_rate")
+    first, segments = captures[0]["core:sample_start"], as_segments(captures, rate)
+    carriers = {segment.frequency for segment in segments} - {None}
     return Contents(
-        {"": locate(shape, DATATYPES[datatype], start)},
+        {"": locate((snapshots - first, *rest), DATATYPES[datatype], start + first * (size // snapshots))},
         sensor_axis=1,
-        sample_rate=_hertz(fields, "core:sample_rate"),
-        frequency=tunings.pop() if len(tunings) == 1 else None,
+        sample_rate=rate,
+        frequency=carriers.pop() if len(carriers) == 1 else None,
         elements=read_elements(fields, captures, channels),
         remark=f"SigMF {datatype}",
+        segments=segments,
+        first_index=count(fields, "core:offset") + first,
     )
 
 
@@ -158,22 +155,3 @@ def _sha512(file: IO[bytes]) -> str:
     while block := file.read(2**20):
         digest.update(block)
     return digest.hexdigest()
-
-
-def _count(fields: Fields, key: str, least: int) -> int:
-    """A whole number, which is ``least`` if it is absent."""
-    value = fields.get(key, least)
-    if type(value) not in (int, float) or value % 1 or value < least:
-        raise UnusableFileError(
-            f"{key} must be {'a positive' if least else '0 or a positive'} integer, found {value!r}"
-        )
-    return int(value)
-
-
-def _hertz(fields: Fields, key: str) -> float | None:
-    """A rate or a carrier, or None if it is absent or, as at baseband, not above 0."""
-    if (value := fields.get(key)) is None:
-        return None
-    if not isinstance(value, int | float) or not math.isfinite(value):
-        raise UnusableFileError(f"{key} must be a finite number, found {value!r}")
-    return float(value) if value > 0 else None

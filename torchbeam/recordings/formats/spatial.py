@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..contents import Elements, UnusableFileError, doubt
+from ..contents import Elements, UnusableFileError, warn
 
 
 def read_elements(fields: dict[str, Any], captures: list[dict[str, Any]], channels: int) -> Elements:
@@ -20,7 +20,7 @@ def read_elements(fields: dict[str, Any], captures: list[dict[str, Any]], channe
     captures = [shared | capture for capture in captures]
     geometries = [points for capture in captures if (points := read_points(capture)) is not None]
     if any(not np.array_equal(points, geometries[0], equal_nan=True) for points in geometries):
-        doubt("spatial:element_geometry changes between captures; that of the first is used")
+        warn("spatial:element_geometry changes between captures; that of the first is used")
     lengths = {channels, fields.get("spatial:num_elements")}
     if geometries and None not in lengths and len(geometries[0]) not in lengths:
         raise UnusableFileError(
@@ -28,10 +28,10 @@ def read_elements(fields: dict[str, Any], captures: list[dict[str, Any]], channe
             "spatial:num_elements nor core:num_channels"
         )
     if any("spatial:calibration" in capture for capture in captures) and len(captures) > 1:
-        doubt("some captures are marked spatial:calibration; they are read as samples like the rest")
-    starts = [int(capture.get("core:sample_start", 0) - fields.get("core:offset", 0)) for capture in captures]
+        warn("some captures are marked spatial:calibration; they are read as samples like the rest")
+    starts = [capture["core:sample_start"] - captures[0]["core:sample_start"] for capture in captures]
     phases = [_phase_offset(capture, channels) for capture in captures]
-    turned = tuple(zip([0, *starts[1:]], phases, strict=True)) if any(map(np.any, phases)) else ()
+    turned = tuple(zip(starts, phases, strict=True)) if any(map(np.any, phases)) else ()
     return Elements(None if first is None else int(first), geometries[0] if geometries else None, turned)
 
 
@@ -53,7 +53,7 @@ def channel_order(elements: Sequence[Elements], counts: Sequence[int]) -> list[i
     if len(taken) == sum(counts):
         return sorted(firsts, key=firsts.__getitem__)
     if firsts:
-        doubt(
+        warn(
             "spatial:channel_index is missing or repeated in some files, so they are taken in the order given"
         )
     return list(range(len(elements)))
@@ -82,7 +82,7 @@ def sensor_positions(
     if not (known := np.isfinite(positions).all(1)).any():
         return None
     if not known.all() or len(np.unique(positions, axis=0)) < len(positions):
-        doubt("spatial:element_geometry does not give every channel a point of its own, so it is not used")
+        warn("spatial:element_geometry does not give every channel a point of its own, so it is not used")
         return None
     return positions
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contents import Options, UnusableFileError, doubt, reading
+from ..contents import Options, UnusableFileError, reading, warn
 from ..layout import is_complex, load
 from ..names import Partners, pair_up, says, side, words
 from ..reader import ARRAY_FILE_SUFFIXES, TEXT_SUFFIXES, open_file
@@ -42,11 +42,33 @@ def read_gains(path: Path) -> Gains | None:
     with reading(path):
         if path.suffix.lower() in TEXT_SUFFIXES:
             named = channel_columns(path)
+        elif path.suffix.lower() == ".cfg":
+            return _gr_doa(path)
         elif path.suffix.lower() in ARRAY_FILE_SUFFIXES:
             named = channel_variables(path)
         else:
             return None
         return as_gains(named) if named else None
+
+
+def _gr_doa(path: Path) -> Gains:
+    """Either file of Ettus Research's gr-doa, both of which have radians.
+
+    Its Phase Correct block has a line for each channel but the first, with the phase that corrects it. Its
+    Antenna Correction block has a line for every channel, with the gain and the phase of its error.
+    """
+    table = read_table(path)
+    values = table.values.real
+    if values.shape[1] > 2 or table.values.imag.any() or not abs(values[:, -1]).max() <= 2 * np.pi + 0.01:
+        raise UnusableFileError(
+            "a .cfg file of gr-doa has on each line a phase in radians, or a gain and such a phase; save "
+            "any other list as .csv, under a header such as gain (dB), phase (deg)"
+        )
+    if values.shape[1] == 1:
+        gains = np.exp(-1j * np.append(0, values))
+    else:
+        gains = values[:, 0] * np.exp(1j * values[:, 1])
+    return Gains(gains, np.zeros(len(gains)), False)
 
 
 def channel_columns(path: Path) -> Named:
@@ -114,7 +136,7 @@ def as_gains(named: Named) -> Gains:
     if len({len(named[name]) for name in used}) > 1:
         raise UnusableFileError(f"{' and '.join(map(repr, used))} differ in length")
     if unused := [name for name in real if name not in used and not any(name in each for each in used)]:
-        doubt(
+        warn(
             f"of the gains' file, {', '.join(map(repr, used))} are used, "
             f"and not {', '.join(map(repr, unused))}"
         )
@@ -137,12 +159,12 @@ def magnitudes(name: str, values: np.ndarray) -> np.ndarray:
     """Linear amplitudes. Without a unit, only values that no amplitude can have are taken as decibels."""
     unit = unit_of(name, LEVELS)
     if unit is None and values.min() <= 0:
-        doubt(
+        warn(
             f"{name!r} has no unit and is not all positive, so it is taken in dB; "
             "name it gain (dB) to confirm"
         )
     elif unit is None and values.min() > 2:
-        doubt(f"{name!r} has no unit and is taken as linear; name it gain (dB) or gain (linear)")
+        warn(f"{name!r} has no unit and is taken as linear; name it gain (dB) or gain (linear)")
     decibels = unit.startswith("db") if unit else values.min() <= 0
     return 10 ** (values / 20) if decibels else values
 
@@ -153,9 +175,7 @@ def degrees(name: str, values: np.ndarray) -> np.ndarray:
         return values * DEGREES[unit]
     if abs(values).max() > 2 * np.pi + 0.01 or not (values % 1).any():
         return values
-    doubt(
-        f"{name!r} has no unit and stays within 2π, so it is taken in radians; end its name in _rad or _deg"
-    )
+    warn(f"{name!r} has no unit and stays within 2π, so it is taken in radians; end its name in _rad or _deg")
     return np.degrees(values)
 
 

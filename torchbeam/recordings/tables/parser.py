@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contents import UnusableFileError
+from ..contents import UnusableFileError, warn
 from ..names import template
 from .units import KNOWN, is_unit
 
@@ -41,6 +41,7 @@ _CLOCK = re.compile(
 )
 # A number with a unit, currency or separator is a damaged value, not a label.
 _QUANTITY = re.compile(r"[^\w#]*\d[\d\W]*((e[+-]?\d+)?\s*(?P<unit>[^\W\d]*))\W*", re.I)
+_GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
 
 Row = tuple[int, list[str]]
 
@@ -86,7 +87,7 @@ def read_table(path: Path) -> Table:
     body = (
         row for row in _rows(path, delimiter) if row[0] >= head[first][0] and not _COMMENT.match(row[1][0])
     )
-    values = np.fromiter(_numbers(body, width, columns), np.complex128).reshape(-1, len(columns))
+    values = np.fromiter(_numbers(body, width, columns, delimiter), np.complex128).reshape(-1, len(columns))
     labels = tuple(
         (header[k] if header else "", [cells[k].lower() for cells in rows])
         for k in range(width)
@@ -250,8 +251,9 @@ def _check_commas(rows: list[list[str]]) -> None:
         )
 
 
-def _numbers(rows: Iterator[Row], width: int, columns: list[int]) -> Iterator[complex]:
+def _numbers(rows: Iterator[Row], width: int, columns: list[int], delimiter: str) -> Iterator[complex]:
     marks: set[str] = set()
+    thousands = _Thousands()
     for line, cells in rows:
         if not columns[-1] < len(cells) <= width:
             raise UnusableFileError(
@@ -269,4 +271,34 @@ def _numbers(rows: Iterator[Row], width: int, columns: list[int]) -> Iterator[co
             # Python reads (1.5) as 1.5, but a spreadsheet writes it for -1.5.
             if (number := _parse(cell)) is None or (cell[0] == "(" and cell[-2] not in "ijIJ "):
                 raise UnusableFileError(f"line {line}, column {column + 1}: {cell[:40]!r} is not a number")
+            if thousands.possible:
+                thousands.note(cell, line, column)
             yield number
+    thousands.check(delimiter)
+
+
+class _Thousands:
+    """Whether every point or comma of a table could as well separate thousands, as that of 2,593 could."""
+
+    def __init__(self) -> None:
+        self.possible = True
+        self._marked: dict[int, tuple[int, str]] = {}  # Of each column, its first such cell.
+        self._hundreds: set[int] = set()  # The columns with whole numbers of three digits.
+
+    def note(self, cell: str, line: int, column: int) -> None:
+        if "," in cell or "." in cell:
+            self.possible = not re.search("[.,]", _GROUPED.sub("", cell))
+            self._marked.setdefault(column, (line, cell))
+        elif len(cell.lstrip("+-")) == 3:
+            self._hundreds.add(column)
+
+    def check(self, delimiter: str) -> None:
+        """Refuse such commas where commas separate the columns too, and otherwise point them out."""
+        for column, (line, cell) in self._marked.items() if self.possible else ():
+            mark = "comma" if "," in cell else "point"
+            cause = f"line {line}: the {mark} in {cell!r} may be a decimal {mark} or separate thousands"
+            advice = "save the table without thousands separators, or with a fourth decimal"
+            if mark == "comma" and delimiter == ",":
+                raise UnusableFileError(f"{cause}; {advice}")
+            if mark == "comma" or column in self._hundreds:
+                return warn(f"{cause}, and is taken as decimal; {advice}")

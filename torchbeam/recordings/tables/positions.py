@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contents import UnusableFileError, doubt, reading
+from ..contents import UnusableFileError, reading, warn
 from ..names import says, template, words
 from .parser import COUNTER, Table, read_table
 from .units import METRES, WAVELENGTHS, unit_of
@@ -73,7 +73,7 @@ def _unnamed(table: Table) -> Table:
             "sensor, under a header that names x, y and z"
         )
     if columns > 1 and rows > 2 and any((table.values[:, 0] == np.arange(rows) + k).all() for k in (0, 1)):
-        doubt(
+        warn(
             "the first column of the positions counts the rows, but is taken for x; "
             "name the columns to be sure"
         )
@@ -88,7 +88,7 @@ def _check_last_row(table: Table) -> None:
     alike = len({(len(template(label)), "#" in template(label)) for label in others}) == 1
     odd = alike and len(template(last)) != len(template(others[0]))
     if odd and np.allclose(table.values[:-1].sum(0), table.values[-1]):
-        doubt(f"the last row of the positions, {last!r}, is the sum of the others, but is taken for a sensor")
+        warn(f"the last row of the positions, {last!r}, is the sum of the others, but is taken for a sensor")
 
 
 def _units(table: Table) -> tuple[Sequence[str | None], tuple[int, int]]:
@@ -111,7 +111,7 @@ def _units(table: Table) -> tuple[Sequence[str | None], tuple[int, int]]:
         )
     for name in () if stated else table.names or ():
         if strange := [word for word in words(name) if word not in {*"xyz", *_REMARKS} and word.isalpha()]:
-            doubt(
+            warn(
                 f"the positions' column {name!r} is taken to have no unit, as {strange[0]!r} is none that is "
                 "known; write one as in y (mm) or y (wavelengths)"
             )

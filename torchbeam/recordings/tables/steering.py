@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from ...arrays import MeasuredArray
-from ..contents import Options, UnusableFileError, check_whole, doubt, reading
+from ...core.files import write_text
+from ..contents import Options, UnusableFileError, check_whole, reading, warn
 from ..formats.csv_files import paired_columns
 from ..layout import is_complex, load
 from ..names import check_order, pair_up, says
@@ -37,6 +38,13 @@ def read_steering(path: str | PathLike[str], sensors: int | None = None) -> Meas
     Raises:
         ValueError: If the file is damaged or ambiguous.
         OSError: If it cannot be opened.
+
+    Example:
+        >>> azimuths = np.arange(-60, 61, 5)
+        >>> np.savez("table.npz", steering=tb.ULA(4).steering(azimuths).numpy(), azimuth=azimuths)
+        >>> measured = tb.read_steering("table.npz")
+        >>> measured.steering(12.5).shape
+        torch.Size([4])
     """
     path = Path(path)
     with reading(path):
@@ -56,6 +64,12 @@ def read_steering(path: str | PathLike[str], sensors: int | None = None) -> Meas
         return MeasuredArray(vectors.astype(complex), azimuths)
     except ValueError as error:
         raise UnusableFileError(f"{path}: {error}") from None
+
+
+def write_steering(path: Path, vector: Tensor) -> None:
+    """Write one steering vector as a table that :func:`read_steering` reads."""
+    rows = [f"{channel},{value.real:.9e},{value.imag:.9e}" for channel, value in enumerate(vector.tolist())]
+    write_text(path, "\n".join(["channel,re,im", *rows, ""]))
 
 
 def _steering_columns(path: Path, sensors: int | None) -> tuple[np.ndarray | None, np.ndarray]:
@@ -155,7 +169,7 @@ def _oriented(vectors: np.ndarray, azimuths: np.ndarray | None, sensors: int | N
     if not fits:
         raise UnusableFileError(f"its steering vectors, of shape {vectors.shape}, do not match its azimuths")
     if len(fits) > 1 and (sensors is None or sensors in vectors.shape):
-        doubt(
+        warn(
             f"each row of the {vectors.shape} matrix is taken as a steering vector; if each column is, "
             "transpose it"
         )
