@@ -15,7 +15,7 @@ from .options import STANDARD_STREAM, parse
 _NAMES = "align|azimuth|band|calibration|conjugate|frequency|sample_rate|speed|taps|wideband"
 _ARGUMENT = re.compile(rf"(?<=\s)({_NAMES})=(?:True\b|(?=(\w|-\d))|)")
 # The readers name both, as in "pass --offset VALUE (offset= in Python)".
-_IN_PYTHON = re.compile(r" \(\w+=\w* in Python\)|, or \w+=\w* in Python")
+_IN_PYTHON = re.compile(r" \((\w+=\w*|(see )?\w+\.\w+) in Python\)|, or \w+=\w* in Python")
 
 
 def main() -> None:

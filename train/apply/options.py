@@ -21,14 +21,17 @@ EXAMPLES = """examples:
   torchbeam apply capture.mat --azimuth 20 --output out.npy      extract the signal from 20 degrees
   torchbeam apply capture.ci16 --channels 4 --azimuth -25 --output out.sigmf --figure out.png
   torchbeam apply capture.mat --all --output out.npy             extract each source: out-1.npy, ...
-  torchbeam apply mics.wav --spacing-metres 0.05 --speed 343 --azimuth 20 --output out.wav
+  torchbeam apply capture.mat --separate --output out.npy        the same with no geometry
+  torchbeam apply kraken.iqf --geometry uca --spacing-metres 0.2 --calibration -
+  torchbeam apply mics.wav --select 0-5 --spacing-metres 0.05 --speed 343 --azimuth 20 --output out.wav
   receiver | torchbeam apply - --channels 5 --datatype cf32 --azimuth 20 --output - | demodulator
   torchbeam apply ch0.cu8 ch1.cu8 ch2.cu8 --spacing-metres 0.12 --frequency 1.24e9"""
 
 
 def pick(kind: type[Flags], options: argparse.Namespace) -> Flags:
-    """The dataclass ``kind``, filled with the flags that its fields are named after."""
-    return kind(**{field.name: getattr(options, field.name) for field in dataclasses.fields(kind)})
+    """The dataclass ``kind``, filled with the flags that its required fields are named after."""
+    names = [field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING]
+    return kind(**{name: getattr(options, name) for name in names})
 
 
 def number(text: str) -> float:
@@ -66,7 +69,7 @@ def parser() -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(
         prog="torchbeam apply",
         usage="%(prog)s FILE [FILE ...] [--azimuth DEGREES] [--output FILE] [options]",
-        description="Extract the signal from one direction of an array recording.",
+        description="List the sources in an array recording, and extract one or all of them.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -76,8 +79,8 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help=".npy, .npz, .mat, HDF5, SigMF, WAV, raw IQ or CSV; or one file a channel, in the sensors' "
-        "order; or - for raw IQ on standard input",
+        help=".npy, .npz, .mat, HDF5, SigMF, WAV, raw IQ, CSV or a KrakenSDR's frames; or one file a "
+        "channel, in the sensors' order; or - for raw IQ or frames on standard input",
     )
     result.add_argument("--example", action="store_true", help="first simulate FILE, to try the command on")
     for add_flags in (_beam, _outputs, _array, _receiver, _bandwidth, _reading):
@@ -91,6 +94,7 @@ def _beam(parser: argparse.ArgumentParser) -> None:
     either = group.add_mutually_exclusive_group().add_argument
     either("--azimuth", type=number, metavar="DEGREES", help="from broadside; without it, sources are listed")
     either("--all", action="store_true", help="extract every source found, each to a numbered file")
+    either("--separate", action="store_true", help="the same with no geometry, by blind source separation")
     add("--hold-azimuth", action="store_true", help="do not follow the source when it moves")
     add("--elevation", type=number, default=0.0, metavar="DEGREES", help="above the horizontal (default: 0)")
     either = group.add_mutually_exclusive_group().add_argument
@@ -136,7 +140,7 @@ def _array(parser: argparse.ArgumentParser) -> None:
         "the array (default: the file's geometry, or a line with half-wavelength spacing)"
     )
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    add("--geometry", type=str.lower, metavar="SHAPE", help="ula, uca, or ura:ROWSxCOLUMNS such as ura:2x4")
+    add("--geometry", type=str.lower, metavar="SHAPE", help="ula, uca, uca:SENSORS, or ura:ROWSxCOLUMNS")
     either("--spacing", type=positive, metavar="WAVELENGTHS", help="between neighbouring sensors")
     either("--spacing-metres", "--spacing-meters", type=positive, metavar="M", help="the same, in metres")
     either(
@@ -156,7 +160,8 @@ def _receiver(parser: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         metavar="FILE",
-        help="each channel's gain, phase and delay; or a recording of a noise source fed to all of them",
+        help="each channel's gain, phase and delay; a recording of a noise source fed to all of them; or - "
+        "for a KrakenSDR's own noise-source frames",
     )
     add("--calibration-azimuth", type=number, metavar="DEGREES", help="if that recording is of a transmitter")
     add("--conjugate", action="store_true", help="conjugate the samples, if the spectrum is inverted")
@@ -182,6 +187,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         help="of a raw file: cf32, ci16, cu8, ci16_be, ... (default: its extension)",
     )
     add("--channels", type=int, metavar="N", help="how many a raw file interleaves")
+    add("--select", metavar="LIST", help="the channels to use, from 0, such as 0-5 or 0,2,3 (default: all)")
     add("--offset", type=number, metavar="VALUE", help="the stored value that means zero")
     add(
         "--iq",

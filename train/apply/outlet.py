@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,16 +42,15 @@ def open_outlet(path: Path | None, stdout: TextIO) -> Iterator[Outlet | None]:
         yield None
 
 
-def send(blocks: Iterable[np.ndarray], outlet: Outlet) -> None:
-    """Pass on each block at once, until the reader leaves."""
-    for block in blocks:
-        data = memoryview(block.astype(piped_type(block.dtype)).tobytes())
-        try:
-            while data:  # Past Python's buffer, which would try again on exit what a closed pipe refused.
-                data = data[os.write(outlet.result(), data) :]
-        except BrokenPipeError:
-            say("stopped", "the program that read the output has closed it")
-            return
+def send(block: np.ndarray, outlet: Outlet) -> bool:
+    """Pass on a block at once, and say whether the reader is still there."""
+    data = memoryview(block.astype(piped_type(block.dtype)).tobytes())
+    try:
+        while data:  # Past Python's buffer, which would try again on exit what a closed pipe refused.
+            data = data[os.write(outlet.result(), data) :]
+    except BrokenPipeError:
+        say("stopped", "the program that read the output has closed it")
+    return not data
 
 
 def piped_type(dtype: np.dtype) -> np.dtype:

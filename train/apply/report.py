@@ -4,8 +4,10 @@ from pathlib import Path
 
 from torchbeam.core.text import printable
 from torchbeam.doa.results import Directions
-from torchbeam.extraction.capture import HEAD, Capture, describe_lags
-from torchbeam.frontend.sources import Source, is_endless
+from torchbeam.extraction.capture import Capture, describe_lags
+from torchbeam.extraction.tunings import Tuning
+from torchbeam.frontend.sources import HEAD, Source, is_endless
+from torchbeam.recordings.segments import moment
 from torchbeam.recordings.writers import files_written
 
 # A poorer fit is mentioned, though real arrays often have one and only a much poorer one is warned of.
@@ -29,6 +31,15 @@ def facts(source: Source, conjugated: bool) -> str:
     return ", ".join(sizes + known + ["conjugated"] * conjugated)
 
 
+def retuned(tuning: Tuning) -> None:
+    source = tuning.source
+    say(
+        "retuned",
+        f"or recalibrated at {moment(tuning.start, source.sample_rate)}, so all begins afresh:",
+        facts(source, False),
+    )
+
+
 def findings(capture: Capture, band: tuple[float, float] | None) -> None:
     """The lags that were removed, the band that was kept, and the sources."""
     if capture.lags is not None:
@@ -49,12 +60,14 @@ def findings(capture: Capture, band: tuple[float, float] | None) -> None:
             )
 
 
-def advise(found: Directions | None, every: bool, expected: bool) -> None:
+def advise(found: Directions | None, flag: str | None, expected: bool) -> None:
     """Say how to go on when no beam was formed. That is an error if a file was ``expected``."""
     flags = _direction_flags(found)
     if expected:
-        cause = "--all found no source; give a direction" if every else "no direction was chosen; add one"
+        cause = f"{flag} found no source; give a direction" if flag else "no direction was chosen; add one"
         raise ValueError(f"no signal was written, as {cause}, such as {flags}")
+    if flag and found is None:
+        say("found", "no source")
     print(f"To extract a signal, add its direction and a file, such as: {flags} --output out.npy")
 
 

@@ -108,7 +108,7 @@ def test_ctrl_c_keeps_what_has_arrived_and_waits_for_no_more(feed, apply):
         (X[:99].tobytes() + b"\xff" * 64, FLAGS, "NaN or Inf, first at snapshot 99"),
         (b"", "--channels 8", "--datatype cf32"),
         (b"", "--channels 8 --datatype float", "no sample type"),
-        (b"", "--channels 8 --datatype cf32 --all", "cannot work on a pipe"),
+        (b"", f"{FLAGS[:28]} --all -o -", "a file for each source"),
         (b"", f"{FLAGS} --variable x", "does not apply to a pipe"),
     ],
     ids=range(6),
@@ -122,7 +122,7 @@ def test_bad_streams(data, flags, cause, feed, apply):
 def test_a_pipe_forgets_what_is_far_behind(monkeypatch):
     monkeypatch.setattr(pipe, "HISTORY_BYTES", 1600)
     monkeypatch.setattr(pipe, "_READ_BYTES", 999)
-    stored = np.random.default_rng(0).integers(256, size=(5000, 8, 2), dtype=np.uint8)
+    stored = np.random.default_rng(0).integers(256, size=(10_000, 8, 2), dtype=np.uint8)
     source = pipe.Pipe(io.BytesIO(stored.tobytes()), "cu8", 8)
     assert_array_equal(np.concatenate(list(chunks(source, 300))), (stored - 127.5) @ [1, 1j])
     with pytest.raises(ValueError, match="keeps its last 100 snapshots"):
