@@ -9,11 +9,12 @@ from torch import Tensor, nn
 from ..arrays import Array
 from ..core.checks import TensorLike, check_integer
 from ..frontend.calibration import Calibration
-from ..frontend.sources import Source
+from ..frontend.sources import Source, origin
 from .capture import prepare
 from .inputs import checked_array, checked_band, checked_calibration, checked_source
 from .outputs import Outputs
 from .signal import Signal
+from .tunings import tunings
 
 
 def separate(
@@ -41,12 +42,12 @@ def separate(
 
     Args:
         x: Complex snapshots (snapshots, sensors) as a tensor or NumPy array, or a :class:`Recording`.
-        array: The sensors, if they are known. They only give each source its direction.
+        array: The sensors, if they are known; by default the recording's own. They only give directions.
         method: As for :func:`extract`, like all the other arguments.
 
     Returns:
         A :class:`Signal` for each source, strongest first. :func:`extract` takes its ``response`` in place of
-        an array.
+        an array. If the receiver was retuned, each tuning's sources follow those of the one before.
 
     Example:
         >>> x = tb.Scene(array=tb.ULA(4), azimuth=10, snr_db=20, interferer_azimuths=[-40]).draw(1, 500).x[0]
@@ -57,17 +58,24 @@ def separate(
     if block is not None:
         check_integer("block", block, minimum=16)
     presumed = checked_array(array, x, source)  # It also refuses samples that are transposed.
-    capture = prepare(
-        source,
-        array and presumed,
-        conjugate=conjugate,
-        calibration=checked_calibration(calibration, source, conjugate),
-        align=align,
-        band=checked_band(band),
-    )
-    home = x.device if isinstance(x, Tensor) else torch.device("cpu")
-    outputs, pieces = Outputs(capture, method=method, block=block, device=device or home), defaultdict(list)
+    known = presumed if array or getattr(origin(source), "positions", None) is not None else None
+    home, signals = x.device if isinstance(x, Tensor) else torch.device("cpu"), []
+    for tuning in tunings(source):
+        capture = prepare(
+            tuning.source,
+            tuning.scaled(known),
+            conjugate=conjugate,
+            calibration=checked_calibration(calibration, tuning.source, conjugate),
+            align=align,
+            band=checked_band(band),
+        )
+        signals += _collect(Outputs(capture, method=method, block=block, device=device or home), home)
+    return signals
+
+
+def _collect(outputs: Outputs, device: torch.device) -> list[Signal]:
+    pieces = defaultdict(list)
     for index, y in outputs:
         pieces[index].append(y)
     outcomes = outputs.outcomes()
-    return [Signal(**vars(outcomes[k]), y=torch.cat(pieces.pop(k)).to(home)) for k in outputs.order()]
+    return [Signal(**vars(outcomes[k]), y=torch.cat(pieces.pop(k)).to(device)) for k in outputs.order()]
