@@ -14,6 +14,7 @@ from .capture import prepare
 from .inputs import checked_array, checked_band, checked_calibration, checked_source, checked_steering
 from .output import Output, has_taps
 from .signal import Signal
+from .tunings import joined, tunings
 
 
 def extract(
@@ -75,25 +76,28 @@ def extract(
     else:
         geometry = checked_array(array, x, source)
         look = Direction(check_number("azimuth", azimuth, minimum=-360, maximum=360), elevation)
-    capture = prepare(
-        source,
-        geometry,
-        elevation=elevation,
-        conjugate=conjugate,
-        calibration=checked_calibration(calibration, source, conjugate),
-        align=align,
-        band=checked_band(band),
-        wideband=wideband,
-    )
     home = x.device if isinstance(x, Tensor) else torch.device("cpu")
-    output = Output(
-        capture,
-        look,
-        method=method,
-        block=block,
-        taps=taps,
-        hold_azimuth=hold_azimuth,
-        device=device or home,
-    )
-    y = torch.cat(list(output)).to(home)
-    return Signal(**vars(output.outcome()), y=y)
+    pieces, outcomes = list[Tensor](), []
+    for tuning in tunings(source):  # A receiver that is retuned starts afresh.
+        capture = prepare(
+            tuning.source,
+            tuning.scaled(geometry),
+            elevation=elevation,
+            conjugate=conjugate,
+            calibration=checked_calibration(calibration, tuning.source, conjugate),
+            align=align,
+            band=checked_band(band),
+            wideband=wideband,
+        )
+        output = Output(
+            capture,
+            look,
+            method=method,
+            block=block,
+            taps=taps,
+            hold_azimuth=hold_azimuth,
+            device=device or home,
+        )
+        pieces += output
+        outcomes.append(output.outcome())
+    return Signal(**vars(joined(outcomes)), y=torch.cat(pieces).to(home))

@@ -113,6 +113,7 @@ class Output:
             None if capture.is_real else capture.array,
             self._example,
             response=response,
+            segments=capture.segments,
         )
 
     def _advise(self) -> None:

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..arrays import Array
 from ..doa.results import Directions
+from ..recordings.segments import CaptureSegment
 from .reports import Quality, Track
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Outcome:
     array: Array | None
     example: Example
     response: Tensor | None = field(default=None, kw_only=True)
+    segments: tuple[CaptureSegment, ...] = field(default=(), kw_only=True)
 
     def facts(self) -> dict[str, str]:
         """Lines on the source's presence and the output's quality, by topic."""
@@ -107,6 +109,7 @@ class Signal(Outcome):
         array: The sensors that were used, or None for a steering vector or real samples.
         example: The stretch that the plots show.
         response: The steering vector that the beam began with, (sensors,); 0 for a channel left out.
+        segments: The recording's gaps, times and retunes, as ``Recording.segments``, counted in ``y``.
     """
 
     y: Tensor
@@ -123,7 +126,7 @@ class Signal(Outcome):
         if Path(path).suffix.lower() not in SIGNAL_SUFFIXES:
             raise ValueError(f"path must end in one of {', '.join(SIGNAL_SUFFIXES)}, found {str(path)!r}")
         y = self.y.cpu().numpy()
-        write(Path(path), Stream("y", y.shape, y.dtype, [y], self.sample_rate, self.frequency))
+        write(Path(path), Stream("y", y.shape, y.dtype, [y], self.sample_rate, self.frequency, self.segments))
 
 
 def _whereabouts(azimuths: np.ndarray) -> str:
