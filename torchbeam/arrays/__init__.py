@@ -4,10 +4,21 @@ Positions are (x, y, z) in wavelengths. The x axis is broadside, azimuth turns f
 elevation rises towards z. Angles are in degrees.
 """
 
-from .base import Angle, Array, respond
+from .base import Angle, Array, field_of_view, respond
 from .elements import plane_wave
 from .measured import MeasuredArray
 from .recipes import recipe
 from .regular import UCA, ULA, URA
 
-__all__ = ["UCA", "ULA", "URA", "Angle", "Array", "MeasuredArray", "plane_wave", "recipe", "respond"]
+__all__ = [
+    "UCA",
+    "ULA",
+    "URA",
+    "Angle",
+    "Array",
+    "MeasuredArray",
+    "field_of_view",
+    "plane_wave",
+    "recipe",
+    "respond",
+]

@@ -1,6 +1,7 @@
 """The array, and the one way to ask any array for its response."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -309,6 +310,18 @@ def within(array: Array, azimuth: Tensor) -> Tensor:
         return azimuth
     first, last = array.coverage
     return (azimuth - 360 * ((azimuth - (first + last) / 2) / 360).round()).clamp(first, last)
+
+
+def field_of_view(array: Array) -> tuple[float, float]:
+    """The first azimuth that the array tells apart, and their span: a line looks the same from both sides."""
+    if array.coverage is not None:
+        return array.coverage[0], array.coverage[1] - array.coverage[0]
+    level = array.positions[:, :2] - array.positions[:, :2].mean(0)
+    _, extents, axes = torch.linalg.svd(level)
+    if extents[-1] > 1e-3 * extents[0]:
+        return -180.0, 360.0
+    along = round(math.degrees(math.atan2(axes[0, 1], axes[0, 0])), 6)
+    return -(-along % 180) + 0.0, 180.0
 
 
 def check_covered(array: Array, azimuth: Tensor, elevation: Tensor, name: str = "azimuth") -> None:

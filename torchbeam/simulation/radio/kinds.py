@@ -29,7 +29,7 @@ class Emitter:
 
 
 @dataclass(frozen=True)
-class Kind:
+class RadioKind:
     """One kind of scene.
 
     Attributes:
@@ -55,35 +55,39 @@ _ADSB, _AIS = Emitter("adsb", (17, 26)), Emitter("ais", (12, 20))
 _OFDM, _HOPPER = Emitter("ofdm-16qam", (22, 28)), Emitter("hopper", (15, 25))
 
 _OPEN = {
-    "lone": Kind((Emitter("shaped-qpsk", (25, 35)),)),
-    "close-equal": Kind((Emitter("shaped-qpsk", (25, 25)), Emitter("shaped-qpsk", (25, 25), (8, 8)))),
-    "close-stronger": Kind((_QPSK, Emitter("shaped-qpsk", (30, 30), (8, 8)))),
-    "echo": Kind((replace(_QPSK, echoes_db=(-3,)), _NOISE)),
-    "qam": Kind((Emitter("shaped-64qam", (25, 25)), Emitter("shaped-16qam", (20, 30), (12, 25)), _ANY)),
-    "nbfm": Kind((_FM, _FM, _FM), 16384),
-    "am": Kind((_AM, _AM), 16384),
-    "adsb": Kind((_ADSB, _ADSB, _ADSB), 32768),
-    "ofdm-pair": Kind((_OFDM, _OFDM)),
-    "ofdm-jammed": Kind((replace(_OFDM, level_db=(15, 20)), Emitter("nbfm tone", (25, 35)))),
-    "swept-jammer": Kind((replace(_QPSK, level_db=(10, 15)), Emitter("sweep", (30, 35)))),
-    "noise-jammer": Kind((Emitter("shaped-16qam", (12, 18)), Emitter("gaussian", (30, 35), None, (-6,)))),
-    "pulsed-jammer": Kind((replace(_QPSK, duty=0.4), Emitter("gaussian", (30, 35), duty=0.2)), 16384),
-    "weak-qpsk": Kind(
+    "lone": RadioKind((Emitter("shaped-qpsk", (25, 35)),)),
+    "close-equal": RadioKind((Emitter("shaped-qpsk", (25, 25)), Emitter("shaped-qpsk", (25, 25), (8, 8)))),
+    "close-stronger": RadioKind((_QPSK, Emitter("shaped-qpsk", (30, 30), (8, 8)))),
+    "echo": RadioKind((replace(_QPSK, echoes_db=(-3,)), _NOISE)),
+    "qam": RadioKind((Emitter("shaped-64qam", (25, 25)), Emitter("shaped-16qam", (20, 30), (12, 25)), _ANY)),
+    "nbfm": RadioKind((_FM, _FM, _FM), 16384),
+    "am": RadioKind((_AM, _AM), 16384),
+    "adsb": RadioKind((_ADSB, _ADSB, _ADSB), 32768),
+    "ofdm-pair": RadioKind((_OFDM, _OFDM)),
+    "ofdm-jammed": RadioKind((replace(_OFDM, level_db=(15, 20)), Emitter("nbfm tone", (25, 35)))),
+    "swept-jammer": RadioKind((replace(_QPSK, level_db=(10, 15)), Emitter("sweep", (30, 35)))),
+    "noise-jammer": RadioKind(
+        (Emitter("shaped-16qam", (12, 18)), Emitter("gaussian", (30, 35), None, (-6,)))
+    ),
+    "pulsed-jammer": RadioKind((replace(_QPSK, duty=0.4), Emitter("gaussian", (30, 35), duty=0.2)), 16384),
+    "weak-qpsk": RadioKind(
         (Emitter("shaped-qpsk", (0, 0)), Emitter("nbfm", (20, 20)), Emitter("gaussian", (20, 20)))
     ),
-    "gnss": Kind(
+    "gnss": RadioKind(
         (Emitter("gnss", (-20, -20)), Emitter("sweep", (30, 30)), Emitter("gaussian", (20, 20))), 65536
     ),
-    "crowded": Kind((_QPSK, _ANY), crowded=True),
-    "phase-errors": Kind((_QPSK, replace(_ANY, offset=(40, 60))), phase_error=20, gain_error_db=1),
+    "crowded": RadioKind((_QPSK, _ANY), crowded=True),
+    "phase-errors": RadioKind((_QPSK, replace(_ANY, offset=(40, 60))), phase_error=20, gain_error_db=1),
 }
 # Neither these kinds nor the waveforms ais, lora and hopper occur in training or tuning.
 _HELD_OUT = {
-    "ais": Kind((_AIS, _AIS, _AIS), 32768),
-    "lora": Kind((Emitter("lora", (-10, -10)), Emitter("lora", (10, 10)), Emitter("nbfm", (20, 20))), 16384),
-    "hopper": Kind((_HOPPER, _HOPPER, _ANY), 16384),
-    "two-echoes": Kind((replace(_FM, echoes_db=(-6, -9)), replace(_OFDM, echoes_db=(-6,))), 16384),
-    "crowded-errors": Kind((Emitter("shaped-8psk", (20, 20)), _ANY), phase_error=12, crowded=True),
+    "ais": RadioKind((_AIS, _AIS, _AIS), 32768),
+    "lora": RadioKind(
+        (Emitter("lora", (-10, -10)), Emitter("lora", (10, 10)), Emitter("nbfm", (20, 20))), 16384
+    ),
+    "hopper": RadioKind((_HOPPER, _HOPPER, _ANY), 16384),
+    "two-echoes": RadioKind((replace(_FM, echoes_db=(-6, -9)), replace(_OFDM, echoes_db=(-6,))), 16384),
+    "crowded-errors": RadioKind((Emitter("shaped-8psk", (20, 20)), _ANY), phase_error=12, crowded=True),
 }
 KINDS = _OPEN | _HELD_OUT
 HELD_OUT = tuple(_HELD_OUT)
@@ -96,7 +100,7 @@ _SERVICES = (
 _JAMMERS = "gaussian gaussian shaped-gaussian sweep sweep tone"
 
 
-def mixture(rng: Random, sensors: int) -> Kind:
+def mixture(rng: Random, sensors: int) -> RadioKind:
     """A random kind of scene, made of the ingredients that are not held out."""
     wanted = rng.choice([*_SERVICES.split(), "gaussian"])
     weak = rng.random() < (0.8 if wanted == "gnss" else 0.2)
@@ -113,4 +117,4 @@ def mixture(rng: Random, sensors: int) -> Kind:
         signals = rng.choice(rng.choice([wanted, _SERVICES, _JAMMERS]).split())
         level = rng.uniform(5, 35) if weak or rng.random() < 0.4 else min(snr + rng.uniform(-6, 12), 38)
         emitters.append(emitter(signals, level, (8, 25) if index == 0 and rng.random() < 0.3 else None))
-    return Kind(tuple(emitters), phase_error=20 * rng.random() ** 2, gain_error_db=rng.uniform(0, 1))
+    return RadioKind(tuple(emitters), phase_error=20 * rng.random() ** 2, gain_error_db=rng.uniform(0, 1))

@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d
 
-from ...arrays import Array, respond
+from ...arrays import Array, field_of_view, respond
 from ...core.checks import TensorLike, check_choice, check_dtype, check_integer, check_number
 from ...core.linalg import abs2
 from ..streams import SPLITS, Streams, turn
 from ..trials import Trials, join
-from .kinds import ARRAYS, HELD_OUT, KINDS, Emitter, Kind, mixture
-from .score import Score, score
+from .kinds import ARRAYS, HELD_OUT, KINDS, Emitter, RadioKind, mixture
+from .score import RadioScore, score
 from .signals import normalised, packets, transmit
 
 _APART = 25.0  # Degrees between paths, unless the kind puts them nearer.
@@ -85,7 +85,7 @@ class Radio:
         x: TensorLike | None = None,
         signal: TensorLike | None = None,
         on: TensorLike | None = None,
-    ) -> Score:
+    ) -> RadioScore:
         """An output's SINR where the wanted signal is on, after one complex gain, beside least squares'.
 
         Least squares is fitted to the same snapshots, so by chance alone it reaches an SINR of about
@@ -128,7 +128,7 @@ class Radio:
         refuses the splits ``train`` and ``tune``.
         """
         if snapshots is None:
-            snapshots = KINDS.get(self.kind, Kind(())).snapshots
+            snapshots = KINDS.get(self.kind, RadioKind(())).snapshots
         first, dtype = check_integer("first", first, minimum=0), check_dtype(dtype)
         stop, seed = first + check_integer("trials", trials), check_integer("seed", seed, minimum=0)
         if check_choice("split", split, SPLITS) in ("train", "tune") and self.held_out:
@@ -263,13 +263,9 @@ def _signals(layouts: list[_Layout], streams: Streams, sources: int, snapshots: 
 
 def _sector(array: Array) -> tuple[float, float]:
     """The azimuths of the sources: where the response is known, in front of a line, or all round."""
-    if array.coverage is not None:
-        return array.coverage
-    _, extents, axes = torch.linalg.svd(array.positions[:, :2] - array.positions[:, :2].mean(0))
-    if len(extents) > 1 and extents[1] > 1e-3 * extents[0]:
-        return -180.0, 180.0
-    broadside = round((math.degrees(math.atan2(*axes[1].flip(0).tolist())) + 90) % 180 - 90, 6)
-    return broadside - 60, broadside + 60
+    first, span = field_of_view(array)
+    margin = 30 if span == 180 and array.coverage is None else 0
+    return first + margin, first + span - margin
 
 
 def _place(

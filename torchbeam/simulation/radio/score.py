@@ -9,7 +9,7 @@ from ...core.checks import TensorLike, as_complex, check_finite
 from ...core.linalg import abs2
 
 
-class Score(NamedTuple):
+class RadioScore(NamedTuple):
     """What :meth:`Radio.score` returns: decibels, one value for each trial.
 
     Attributes:
@@ -23,8 +23,8 @@ class Score(NamedTuple):
     loss: Tensor
 
 
-def score(y: TensorLike, x: TensorLike, signal: TensorLike, on: TensorLike | None = None) -> Score:
-    """Score ``y`` (..., snapshots) where ``on``, or else ``signal``, is not zero."""
+def score(y: TensorLike, x: TensorLike, signal: TensorLike, on: TensorLike | None = None) -> RadioScore:
+    """RadioScore ``y`` (..., snapshots) where ``on``, or else ``signal``, is not zero."""
     x = as_complex("x", x, "snapshots", "sensors").to(torch.complex128)
     y, signal = as_complex("y", y, "snapshots").to(x), as_complex("signal", signal, "snapshots").to(x)
     if not y.shape == signal.shape == x.shape[:-1]:
@@ -43,7 +43,7 @@ def score(y: TensorLike, x: TensorLike, signal: TensorLike, on: TensorLike | Non
     x = x * on[..., None]
     fitted = x @ (torch.linalg.pinv(x.mH @ x, hermitian=True) @ (x.mH @ signal[..., None]))
     sinr, best = _sinr(y * on, signal), _sinr(fitted[..., 0], signal)
-    return Score(sinr, best, best - sinr)
+    return RadioScore(sinr, best, best - sinr)
 
 
 def _sinr(y: Tensor, signal: Tensor) -> Tensor:
