@@ -1,7 +1,6 @@
-"""The directions that signals come from, with every reason to doubt them."""
+"""Narrowband DOA estimation: segmentation, detection in each segment, association, and warnings."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,22 +8,24 @@ import torch
 from torch import Tensor
 
 from ..core.linalg import abs2, cholesky_solve, inner, loaded_cholesky, outer
-from .paths import describe, link
-from .relax import are_few, pursue
+from .association import associate, describe
+from .imbalance import describe_images
+from .padding import Read, unpadded
+from .relax import are_few, relax
 from .results import Direction, Directions
 from .scan import UNEVEN, Peak, Scan
-from .segmentation import Segment, survey
-from .view import NEAR, View, matches
+from .segmentation import Segment, segment_recording
+from .view import NEAR, View, squared_correlations
 
 # Phase errors of this variance, 22°, are the most that an array may have and still be said
 # to fit. A larger array is allowed more, as long as random phases would fit as well only this often.
 MISFIT, CHANCE = 0.15, 0.002
-# A doubt is raised if it holds for this share of the time.
+# A warning is given if it holds for this share of the time.
 LASTING = 0.25
 
 
 def search(
-    read: Callable[[int, int], Tensor],
+    read: Read,
     snapshots: int,
     level: float,
     view: View,
@@ -42,43 +43,54 @@ def search(
         sample_rate: In hertz, if it is known.
     """
     if are_few(snapshots, len(channels)):
-        return pursue(read(0, snapshots).to(torch.complex128) / level, view, sample_rate)
-    states = survey(read, snapshots, len(channels), level)
-    if not states:
+        return relax(read(0, snapshots).to(torch.complex128) / level, view, sample_rate)
+    first, stop = unpadded(read, snapshots, len(channels))
+
+    def inner_part(start: int, end: int) -> Tensor:
+        return read(first + start, first + end)
+
+    segments = segment_recording(inner_part, stop - first, len(channels), level)
+    if not segments:
         raise ValueError("the recording holds no signal: every channel is constant")
-    whole = sum(states[1:], states[0])
-    matrix, mean = whole.moments()
+    whole = sum(segments[1:], segments[0])
+    matrix, _, mean = whole.moments()
     offset = _is_offset(matrix, mean, whole.snapshots)
 
-    def scanned(state: Segment) -> Scan:
-        matrix, mean = state.moments()
-        return Scan(matrix - outer(mean, mean) if offset else matrix, state.snapshots, view)
+    def scanned(segment: Segment) -> Scan:
+        matrix, pseudo, mean = segment.moments()
+        if offset:
+            matrix, pseudo = matrix - outer(mean, mean), pseudo - outer(mean, mean.conj())
+        return Scan(matrix, segment.snapshots, view, pseudo)
 
-    scans = [scanned(state) for state in states]
+    scans = [scanned(segment) for segment in segments]
     peaks = [scan.peaks() for scan in scans]
-    found = sorted((describe(path, view, snapshots) for path in link(states, peaks)), key=lambda d: -d.level)
-    times = np.array([state.snapshots for state in states]) / whole.snapshots
+    found = [describe(track, view, stop - first) for track in associate(segments, peaks)]
+    for each in found:  # A source that is there up to the padding is taken to be there to the end.
+        each.start, each.stop = each.start and first + each.start, first + each.stop
+        each.stop = snapshots if each.stop == stop else each.stop
+    found.sort(key=lambda each: -each.level)
+    times = np.array([segment.snapshots for segment in segments]) / whole.snapshots
 
-    doubts = [_uneven_noise(scans, times, channels)]
+    warnings = [_uneven_noise(scans, times, channels), _images(scans, peaks, view)]
     if offset:
         noise = float(times @ [scan.noise for scan in scans])
-        source, doubt = _offset(mean, noise, view, found, snapshots)
+        source, warning = _offset(mean, noise, view, found, snapshots)
         found += [source] if source else []
-        doubts.append(doubt)
+        warnings.append(warning)
     crowding = 0.0
     for index in times.argsort()[:-5:-1]:
-        x = torch.cat([read(*frame) for frame in states[index].examples]).to(torch.complex128) / level
+        x = torch.cat([inner_part(*frame) for frame in segments[index].examples]).to(torch.complex128) / level
         crowding += times[index] * scans[index].is_crowded(x - x.mean(0) if offset else x, peaks[index])
     fit, misfit = _fit(scans, peaks, times)
     if crowded := bool(crowding > LASTING * np.sort(times)[-4:].sum()):
-        doubts.append(
+        warnings.append(
             f"{'some sources may be missing or misplaced' if found else 'the data are not noise alone'}: "
             f"there may be too many sources ({len(channels)} sensors can locate at most {len(channels) - 1}),"
             " echoes, or some too weak to place; if they differ in frequency, select one with band=, or "
             "pass wideband=True"
         )
     elif misfit > _allowed_misfit(len(channels)):
-        doubts.append(
+        warnings.append(
             f"the data fit no direction of this array well (the best explain {fit:.0%} of the sources' "
             "power), so the azimuths may be wrong; check the geometry and the order of the channels, and "
             "pass calibration=FILE if their phases are unknown; strong echoes have the same effect"
@@ -89,7 +101,7 @@ def search(
     cut, overall = view.unit(view.cut(elevation)), Scan(matrix, whole.snapshots, view)
     kinds = {"Bartlett": overall.bartlett, "Capon": overall.capon}
     kinds |= {"MUSIC": overall.music} if overall.sources else {}
-    occupied = torch.from_numpy(np.stack([state.cells > 0 for state in states], 1))
+    occupied = torch.from_numpy(np.stack([segment.cells > 0 for segment in segments], 1))
     return Directions(
         [replace(source, level=source.level - strongest) for source in found],
         view,
@@ -100,7 +112,7 @@ def search(
         sample_rate,
         fit,
         crowded,
-        tuple(filter(None, doubts)),
+        tuple(filter(None, warnings)),
         (occupied, torch.stack([scan.noise * scan.capon(cut) for scan in scans])),
     )
 
@@ -111,7 +123,9 @@ def look_warning(found: Directions, azimuth: float, elevation: float) -> str | N
     def closeness(azimuth: float) -> Tensor:
         """The best match of each source, anywhere on its way, with that azimuth."""
         look = found.view.unit(found.azimuths.new_tensor([[azimuth, elevation]]))
-        return torch.stack([matches(found.view.unit(_way(source)), look).max() for source in found])
+        return torch.stack(
+            [squared_correlations(found.view.unit(_trajectory(source)), look).max() for source in found]
+        )
 
     message = f"nothing was found near azimuth {azimuth:g}°"
     if found.crowded:  # The list cannot be relied on, which has been said.
@@ -129,7 +143,7 @@ def look_warning(found: Directions, azimuth: float, elevation: float) -> str | N
         )
     seen = float(found.view.inside(torch.tensor(azimuth)))
     nearest = min(found, key=lambda source: abs(_wrap(source.azimuth - seen)))
-    height = f", elevation {nearest.elevation:.1f}°" if found.view.has_height else ""
+    height = f", elevation {nearest.elevation:.1f}°" if found.has_elevations else ""
     return f"{message}; the nearest source is at {nearest.azimuth:.1f}°{height}"
 
 
@@ -138,7 +152,7 @@ def _wrap(angle: float) -> float:
     return 180 - (180 - angle) % 360
 
 
-def _way(source: Direction) -> Tensor:
+def _trajectory(source: Direction) -> Tensor:
     turn = 0.0 if source.end_azimuth is None else _wrap(source.end_azimuth - source.azimuth)
     azimuths = source.azimuth + torch.linspace(0, turn, 1 + math.ceil(abs(turn)), dtype=torch.float64)
     return torch.stack([azimuths, torch.full_like(azimuths, source.elevation)], -1)
@@ -169,7 +183,10 @@ def _offset(
         f", which looks like a source at {round(source.azimuth, 1) + 0.0:.1f}°; it may be the receiver's DC "
         "offset, or else a tone at 0 Hz, which can be extracted like any source"
     )
-    listed = any(matches(view.unit(_way(each)), view.unit(angles[None])).max() > 0.9 for each in found)
+    listed = any(
+        squared_correlations(view.unit(_trajectory(each)), view.unit(angles[None])).max() > 0.9
+        for each in found
+    )
     return None if listed else source, message
 
 
@@ -187,6 +204,18 @@ def _uneven_noise(scans: list[Scan], times: np.ndarray, channels: list[int]) -> 
     return (
         f"the noise is uneven: {', '.join(named)} than the rest; the scan allows for it, but check the gains"
     )
+
+
+def _images(scans: list[Scan], peaks: list[list[Peak]], view: View) -> str | None:
+    """Names the images, and the place of the strongest if it fits a direction."""
+    pairs = zip(scans, peaks, strict=True)
+    seen = [(peak, scan.imbalance) for scan, found in pairs for peak in found if scan.imbalance is not None]
+    if not seen:
+        return None
+    peak, imbalance = max(seen, key=lambda pair: pair[0].power)
+    angles, fit = view.nearest(imbalance * peak.vector.conj())
+    place = f", so that the one at {peak.angles[0]:z.1f}° shows at {angles[0]:z.1f}° too"
+    return describe_images(imbalance, place if fit > 1 - MISFIT else "")
 
 
 def _fit(scans: list[Scan], peaks: list[list[Peak]], times: np.ndarray) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ..core.linalg import abs2
 from .results import Direction, Directions
-from .view import SAME, View, matches
+from .view import SAME, View, squared_correlations
 
 # How often noise alone may be listed as a source.
 CHANCE = 0.001
@@ -27,7 +27,7 @@ def are_few(snapshots: int, sensors: int) -> bool:
     return snapshots <= min(max(sensors // 8, 1), _MOST_SOURCES)
 
 
-def pursue(x: Tensor, view: View, sample_rate: float | None) -> Directions:
+def relax(x: Tensor, view: View, sample_rate: float | None) -> Directions:
     """The sources in x (snapshots, sensors): as many as it takes until one more explains only chance."""
     snapshots, sensors = x.shape
     total = float(abs2(x).sum())
@@ -36,7 +36,7 @@ def pursue(x: Tensor, view: View, sample_rate: float | None) -> Directions:
     for count in range(min(_MOST_SOURCES, sensors // 2)):
         angles = _relaxed(x, view, [*angles, _strongest(_fitted(x, view, angles)[1], view)])
         vectors = view.unit(torch.stack(angles))
-        if matches(vectors, vectors).fill_diagonal_(0).max() > SAME:
+        if squared_correlations(vectors, vectors).fill_diagonal_(0).max() > SAME:
             break
         before, left = left, max(float(abs2(_fitted(x, view, angles)[1]).sum()), _FLOOR * total)
         # Noise in n dimensions leaves a share r unexplained, in one of 4n directions, with a chance of rⁿ⁻¹.
@@ -73,7 +73,7 @@ def _strongest(x: Tensor, view: View) -> Tensor:
     def power(a: Tensor) -> Tensor:
         return abs2(a @ x.mH).sum(-1)
 
-    peaks = view.peaks(power, view.scores(power), 0, 2)
+    peaks = view.peaks(power, view.scan(power), 0, 2)
     return peaks[0] if len(peaks) else view.cut()[0]
 
 

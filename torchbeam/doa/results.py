@@ -1,4 +1,4 @@
-"""What the search for directions returns."""
+"""What DOA estimation returns."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,8 @@ class Direction:
 
     Attributes:
         azimuth: Where it is; if it moves, where it is first seen.
-        elevation: Searched only by an array with height, and otherwise as given.
+        elevation: Measured by an array with height. A flat array measures it if the source is well off its
+            plane, on the side of the given elevation. Otherwise it is as given.
         level: Its power while it is on, in dB relative to the strongest source's.
         aliases: Other azimuths that the array cannot tell from this one: its grating lobes.
         alias_elevations: Their elevations.
@@ -54,7 +55,7 @@ class Direction:
     @classmethod
     def at(cls, view: View, angles: Tensor, **facts: Any) -> "Direction":
         """The source at an azimuth and elevation (2,), with the aliases that it has in ``view``."""
-        azimuths, elevations = view.twins(angles).T.tolist()
+        azimuths, elevations = view.aliases(angles).T.tolist()
         return cls(azimuths[0], elevations[0], aliases=azimuths[1:], alias_elevations=elevations[1:], **facts)
 
 
@@ -74,7 +75,7 @@ class Directions(Sequence[Direction]):
         fit: The share of the sources' power that the array's steering vectors explain, from 0 to 1. A
             calibrated array reaches 0.99. NaN without a source, across a band, or in very few snapshots.
         crowded: Whether there may be as many sources as sensors, or more, so that the list is unreliable.
-        warnings: The reasons to doubt the list, as they were warned of.
+        warnings: Why the list may be wrong, as it was warned of.
     """
 
     _sources: list[Direction]
@@ -87,7 +88,7 @@ class Directions(Sequence[Direction]):
     fit: float = math.nan
     crowded: bool = False
     warnings: tuple[str, ...] = ()
-    # Which states occur in each part of the recording (parts, states), and their spectra (states, azimuths).
+    # The segments in each part of the recording (parts, segments), and their spectra (segments, azimuths).
     _history: tuple[Tensor, Tensor] | None = None
 
     @overload
@@ -112,12 +113,17 @@ class Directions(Sequence[Direction]):
         caveat = f" (on {sensors} sensors, {sensors} or more noise-like ones may be too many to show)"
         return "no source that stands out of the noise" + caveat * (sensors <= _FEW_SENSORS)
 
+    @property
+    def has_elevations(self) -> bool:
+        """Whether elevations were measured: by an array with height, or well off a flat array's plane."""
+        return self.view.has_height or any(source.elevation != self.view.elevation for source in self)
+
     def history(self) -> Tensor | None:
         """Capon's spectrum in equal parts of the recording, (parts, azimuths), at its highest in each."""
         if self._history is None:
             return None
         occupied, spectra = self._history
-        return torch.stack([(spectra * states[:, None]).amax(0) for states in occupied])
+        return torch.stack([(spectra * segments[:, None]).amax(0) for segments in occupied])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the spatial spectra with the sources marked, on ``ax`` or a new one, and return the Axes."""
@@ -132,10 +138,10 @@ class Directions(Sequence[Direction]):
         return draw_history(self, None, ax)
 
     def _line(self, source: Direction) -> str:
-        height = f", elevation {_round(source.elevation):5.1f}°" if self.view.has_height else ""
+        height = f", elevation {_round(source.elevation):5.1f}°" if self.has_elevations else ""
         parts = [f"azimuth {_round(source.azimuth):6.1f}°{height}, {_round(source.level):5.1f} dB"]
         for azimuth, elevation in zip(source.aliases, source.alias_elevations, strict=False):
-            height = f" and {_round(elevation):.1f}° up" if self.view.has_height else ""
+            height = f" and {_round(elevation):.1f}° up" if self.has_elevations else ""
             parts.append(f"or at {_round(azimuth):.1f}°{height}, which looks the same")
         if source.end_azimuth is not None:
             parts.append(f"moves to {_round(source.end_azimuth):.1f}°")

@@ -1,4 +1,4 @@
-"""What one covariance shows: how many sources, where they are, and how far that can be trusted."""
+"""Detection in one covariance: the number of sources, their peaks, and how well the array fits them."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from ..core.linalg import abs2, nonzero, normalise
+from ..frontend.channels import count_copies
+from .imbalance import estimate_imbalance, without_images
 from .noise import follows, is_steady
 from .subspace import count_sources, eigenpairs
-from .view import NEAR, SAME, View, matches
+from .view import NEAR, SAME, View, squared_correlations
 
 # A source's eigenvalue exceeds the largest of white noise by this factor, as real noise is not white.
 EIGENVALUE_MARGIN = 2.0
@@ -19,6 +21,8 @@ WHITE_MARGIN = 1.2
 PEAK_MARGIN = 2.0
 # A channel is named if its noise differs from the median channel's by this factor.
 UNEVEN = 2.5
+# A flat array's peaks leave the given elevation if that lessens their misfit by this factor and this much.
+_OFF_PLANE = 3, 0.02
 _FLOOR = 1e-10
 
 
@@ -36,20 +40,26 @@ class Peak(NamedTuple):
 class Scan:
     """The sources in a ``matrix`` E[x xᴴ] of so many ``snapshots``, as ``view`` sees them.
 
+    With ``pseudo``, E[x xᵀ], the images of an IQ imbalance are removed first.
+
     Attributes:
         sources: How many eigenvalues stand out of the noise.
         noise_levels: Each channel's noise over the median channel's; 1 unless they had to be evened out.
+        imbalance: Each channel's IQ imbalance, if images were removed.
     """
 
-    def __init__(self, matrix: Tensor, snapshots: int, view: View) -> None:
-        self.view, self.snapshots = view, snapshots
+    def __init__(self, matrix: Tensor, snapshots: int, view: View, pseudo: Tensor | None = None) -> None:
+        self.view, self.snapshots, self.imbalance = view, snapshots, None
+        if pseudo is not None and (imbalance := estimate_imbalance(matrix, pseudo, snapshots)) is not None:
+            matrix, self.imbalance = without_images(matrix, pseudo, imbalance), imbalance
         powers = matrix.diagonal().real
         self._live = (powers > _FLOOR * powers.max()).nonzero()[:, 0]  # A channel may be dead for a while.
         self._matrix = matrix[self._live][:, self._live]
+        self._copies = count_copies(self._matrix)
         self.noise_levels = torch.ones_like(powers)
         self._gains: Tensor | None = None
         self._decompose(torch.ones_like(powers[self._live]))
-        if snapshots > 2 * len(self._live) and view.is_even:
+        if snapshots > 2 * len(self._live) and view.is_even and not self._copies:
             self._even_out()
 
     @property
@@ -73,24 +83,22 @@ class Scan:
         """At most ``sources`` peaks of Capon's spectrum, no two of which look the same."""
         if not self.sources:
             return []
-        spectrum = self.view.scores(self.capon)
-        above = min(PEAK_MARGIN * spectrum[spectrum > 0].quantile(0.25), spectrum.max())
-        angles = self.view.peaks(self.capon, spectrum, float(above), 8 * self.sources)
+        angles = self._locate(self.view)
+        # Off the plane there are two angles to fit, which one eigenvector of noise cannot check.
+        if self.view.is_flat and self.sources < len(self._live) - 1:
+            factor, least = _OFF_PLANE
+            if (misfit := self._misfit(angles)) > least:
+                others = self._locate(self.view.off_plane)
+                angles = others if factor * self._misfit(others) + least < misfit else angles
         vectors = self.view.unit(angles)
-        alike, shares = matches(vectors, vectors), self._shares(vectors)[:, : self.sources].sum(1)
-        kept = [0]
-        for index in range(1, len(angles)):
-            # A peak on the edge of the view may be only the skirt of a lobe that wraps round from the other.
-            limit = NEAR if self.view.on_edge(float(angles[index, 0])) else SAME
-            if len(kept) < self.sources and alike[index, kept].max() <= limit:
-                kept.append(index)
+        shares = self._shares(vectors)[:, : self.sources].sum(1).tolist()
         # Powers by least squares, since the heights of Capon's peaks depend mostly on calibration.
-        unmix = torch.linalg.pinv(self._seen(self.view.steering(angles[kept])).mT)
+        unmix = torch.linalg.pinv(self._seen(self.view.steering(angles)).mT)
         powers = (abs2(unmix @ self._vectors) @ self._values).tolist()
-        broad = self._are_broad(angles[kept], powers)
+        broad = self._are_broad(angles, powers)
         return [
-            Peak(angles[k], vectors[k], power * self._unit, power / self._noise, float(shares[k]), wide)
-            for k, power, wide in zip(kept, powers, broad, strict=True)
+            Peak(at, vector, power * self._unit, power / self._noise, share, wide)
+            for at, vector, power, share, wide in zip(angles, vectors, powers, shares, broad, strict=True)
         ]
 
     def fit(self, peaks: list[Peak]) -> tuple[float, float]:
@@ -121,6 +129,7 @@ class Scan:
             return True
         if not self.sources and self._coherence() > max(0.05, 5 / self.snapshots**0.5):
             return True
+        x = x if self.imbalance is None else x - self.imbalance * x.conj()
         z = (x[:, self._live] / self._scales) @ self._vectors.conj()
         # Far enough down, such a floor is a converter's rounding or distortion.
         if contrast < 1000 and is_steady(z[:, self.sources :]):
@@ -134,6 +143,23 @@ class Scan:
         # Only noise is orthogonal to every steering vector, and Gaussian beside sources that are not.
         orthogonal = all(peak.share > 0.995 for peak in peaks)
         return not (orthogonal and (contrast > 300 or is_steady(z[:, : self.sources])))
+
+    def _locate(self, view: View) -> Tensor:
+        spectrum = view.scan(self.capon)
+        above = min(PEAK_MARGIN * spectrum[spectrum > 0].quantile(0.25), spectrum.max())
+        angles = view.peaks(self.capon, spectrum, float(above), 8 * self.sources)
+        correlations, kept = squared_correlations(view.unit(angles), view.unit(angles)), [0]
+        for index in range(1, len(angles)):
+            # A peak on the edge of the view may be only the skirt of a lobe that wraps round from the other.
+            limit = NEAR if view.on_edge(float(angles[index, 0])) else SAME
+            if len(kept) < self.sources and correlations[index, kept].max() <= limit:
+                kept.append(index)
+        return angles[kept]
+
+    def _misfit(self, angles: Tensor) -> float:
+        """The largest share of a peak's steering vector in the noise subspace; 0.1 if a source has none."""
+        worst = float(self._shares(self.view.unit(angles))[:, self.sources :].sum(1).max())
+        return max(worst, 0.1 * (len(angles) < self.sources))
 
     def _are_broad(self, angles: Tensor, powers: list[float]) -> list[bool]:
         """Two sources within a beamwidth give one peak, and put power along its steering vector's slope."""
@@ -152,7 +178,7 @@ class Scan:
         matrix = self._matrix / (scales[:, None] * scales)
         self._scales, self._unit = scales, float(matrix.diagonal().real.mean())
         values, self._vectors = eigenpairs(matrix / self._unit)
-        self._values = values.clamp(min=_FLOOR)
+        self._values = values.clamp(min=max(_FLOOR, float(values[-1 - self._copies])))
         self.sources = self._count(EIGENVALUE_MARGIN)
         self._noise = float(self._values[self.sources :].mean())
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from torch import Tensor
 
+from ..core.files import staged
 from ..core.linalg import matched, output
-from ..recordings.writers import staged
 from .signals import POINTS, draw_history, draw_pattern, draw_presence, draw_spectra, plot_constellation
 from .style import FIGURE
 

@@ -10,7 +10,7 @@ import torch
 
 import torchbeam as tb
 from tests.train.apply.signals import LINE, gaussian, line, listed, receive, response, sinr
-from torchbeam.doa.segmentation import MAX_STATES, survey
+from torchbeam.doa.segmentation import MAX_SEGMENTS, segment_recording
 
 
 def find(x, array=None, **options):
@@ -77,7 +77,7 @@ def test_a_moving_source_is_listed_once(pauses):
     assert doubts == ""
 
 
-def test_the_survey_keeps_every_frame_in_bounded_memory():
+def test_segmentation_keeps_every_frame_in_bounded_memory():
     noise = gaussian(2**17, 4)
 
     def peak(snapshots):
@@ -86,11 +86,11 @@ def test_the_survey_keeps_every_frame_in_bounded_memory():
             return torch.from_numpy(noise[: stop - start] * levels[:, None])
 
         tracemalloc.start()
-        states = survey(read, snapshots, 4, 1.0)
+        segments = segment_recording(read, snapshots, 4, 1.0)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert len(states) <= MAX_STATES
-        assert sum(state.snapshots for state in states) == snapshots
+        assert len(segments) <= MAX_SEGMENTS
+        assert sum(segment.snapshots for segment in segments) == snapshots
         return most
 
     assert peak(2**20 + 77) < 1.2 * peak(2**18 + 1024)
