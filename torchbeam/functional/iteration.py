@@ -72,6 +72,7 @@ def auxiliary_vector_filter(
         return Descent(g, slope, ridge, least, done)
 
     def project(k: int, v: Tensor) -> Tensor:
+        v = v.to(look.a)  # A controller's network may have another precision.
         return look.project(v) if preconditioner is None else preconditioner.direction(k, v)
 
     mu: Tensor | None = None

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor
 
 from ..core.checks import check_number
 from ..core.linalg import distortionless, inner, matvec, normalise, relative
-from ..doa.subspace import eigenpairs
+from ..doa.subspace import count_sources, eigenpairs
 from ..dsp.covariance import covariance
 from .layer import Scalar
+from .scaling import wanted_eigenvalue
 
-LOADING, THRESHOLD = 30.0, 10.0  # δ and τ, in units of the noise power.
+LOADING, THRESHOLD = 20.0, 0.25  # δ in units of the noise power, and τ in those of the SOI's eigenvalue.
 STEP = 0.5  # Of the line search's, which overshoots: R̃ changes with the weights.
 _FLOOR = 0.01  # Keeps directions that the snapshots leave empty in play.
+_MARGIN = 2.0  # Of the source count, for noise that is not quite white.
 
 
 def check_preconditioned(
@@ -36,11 +39,12 @@ def check_preconditioned(
 
 
 class Preconditioner:
-    """F = V diag(f) Vᴴ, with f = (λ² + 0.01) / (λ² + τ²) / (λ + δ) for R's eigenvalues λ over the noise's.
+    """F = V diag(f) Vᴴ, f = (λ² + 0.01) / (λ² + τ² λₛ²) / (λ + δ), for R's eigenvalues λ over the noise.
 
-    The last factor is the inverse of R with diagonal loading δ. The first fades out the noise subspace, below
-    τ, where a step would only fit the noise. The noise power is the median of the eigenvalues that the
-    snapshots can fill.
+    The last factor is the inverse of R with diagonal loading δ. The first fades out the eigenvectors well
+    below the SOI's eigenvalue λₛ, where a step would only fit the noise. A threshold in units of the noise
+    would fade out a weak SOI too. The noise power comes from a count of the sources, as on a small array
+    the median eigenvalue is a source's.
 
     Args:
         x: Snapshots.
@@ -53,9 +57,13 @@ class Preconditioner:
         self, x: Tensor, a: Tensor, loadings: Sequence[Scalar], thresholds: Sequence[Scalar]
     ) -> None:
         values, self.vectors = eigenpairs(relative(covariance(x)))
-        self.values = values / values[..., min(x.shape[-2:]) // 2, None]
         self.loadings, self.thresholds = loadings, thresholds
         self.look = matvec(self.vectors.mH, a)
+        snapshots, sensors = x.shape[-2:]
+        quiet = torch.arange(sensors, device=x.device) >= count_sources(values.detach(), snapshots, _MARGIN)
+        noise = (values * quiet).sum(-1, keepdim=True) / quiet.sum(-1, keepdim=True)
+        self.values = values / noise
+        self.wanted = (wanted_eigenvalue(values, self.look, snapshots) / noise).clamp(min=1)
         self.start = distortionless(matvec(self.vectors, normalise(self._gains(0) * self.look)[0]), a)
 
     def direction(self, k: int, r: Tensor) -> Tensor:
@@ -65,9 +73,5 @@ class Preconditioner:
         return matvec(self.vectors, f_r - f_a * (inner(self.look, f_r) / inner(self.look, f_a).real))
 
     def _gains(self, stage: int) -> Tensor:
-        squares = self.values.square()
-        return (
-            (squares + _FLOOR)
-            / (squares + self.thresholds[stage] ** 2)
-            / (self.values + self.loadings[stage])
-        )
+        squares, threshold = self.values.square(), self.thresholds[stage] * self.wanted
+        return (squares + _FLOOR) / (squares + threshold.square()) / (self.values + self.loadings[stage])

@@ -44,18 +44,33 @@ def wanted_level(x: Tensor, a: Tensor) -> Tensor:
 def wanted_power(x: Tensor, a: Tensor) -> Tensor:
     """The power at one sensor of the source near ``a``: (..., snapshots, sensors), (..., sensors) -> (...).
 
-    Capon's estimate 1 / aᴴR⁻¹a collapses on an array that is not calibrated, and delay-and-sum's includes
-    the interferers. So ``a`` is first projected on the strong eigenvectors, which hold the true response, and
-    given back its norm. Those reach down to the last that is far above the median, is needed to explain a
-    part of ``a``, or stands out of the noise and holds most of what is left of ``a``. The last matters where
-    sources outnumber half the sensors. It is 0 for data that is all zero.
+    It is 0 for data that is all zero.
     """
-    matrix, (snapshots, sensors) = covariance(x), x.shape[-2:]
+    matrix = covariance(x)
     values, vectors = eigenpairs(relative(matrix))
-    shares, index = abs2(matvec(vectors.mH, a)) / energy(a), torch.arange(sensors, device=x.device)
+    eigenvalue = wanted_eigenvalue(values, matvec(vectors.mH, a), x.shape[-2])
+    return (mean_power(matrix) * eigenvalue / energy(a))[..., 0]
+
+
+def wanted_eigenvalue(values: Tensor, look: Tensor, snapshots: int) -> Tensor:
+    """Capon's estimate of the SOI's power over all sensors, (..., 1), in the unit of the eigenvalues.
+
+    The plain estimate ‖a‖² / aᴴR⁻¹a collapses on an array that is not calibrated, and delay-and-sum's
+    includes the interferers. So a is first projected on the strong eigenvectors, which hold the true
+    response, and given back its norm. Those reach down to the last that is far above the median, is needed to
+    explain a part of a, or stands out of the noise and holds most of what is left of a. The last matters
+    where sources outnumber half the sensors.
+
+    Args:
+        values: R's eigenvalues, from :func:`eigenpairs`.
+        look: The steering vector a in R's eigenbasis.
+        snapshots: How many R was estimated from.
+    """
+    sensors = values.shape[-1]
+    shares, index = abs2(look) / energy(look), torch.arange(sensors, device=values.device)
     left = 1 - shares.cumsum(-1) + shares
     counted = index < count_sources(values.detach(), snapshots, _MARGIN)
     strong = values > _STRONG * values[..., min(snapshots, sensors) // 2, None]
     strong = strong | (left > 1 - _EXPLAINED) | (counted & (2 * shares > left))
     shares = shares * (index <= (strong * index).amax(-1, keepdim=True))
-    return mean_power(matrix)[..., 0] * shares.sum(-1) / (shares / values).sum(-1) / energy(a)[..., 0]
+    return shares.sum(-1, keepdim=True) / (shares / values).sum(-1, keepdim=True)

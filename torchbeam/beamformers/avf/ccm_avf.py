@@ -37,11 +37,12 @@ class CCMAVF(Online):
     This is Table 1 of Wang and de Lamare, "Robust Auxiliary Vector Filtering with Constrained Constant
     Modulus Design for Beamforming". :class:`Layer` gives the unfolded iteration.
 
-    The preconditioned form is this library's. It takes the eigenvalues $\lambda$ of the sample covariance
-    over their median, and in its eigenbasis
+    The preconditioned form is this library's. With the sample covariance's eigenvalues $\lambda$ over the
+    noise power, and Capon's estimate $\lambda_s$ for the signal of interest (SOI), it takes in the eigenbasis
 
     $$
-    F = \operatorname{diag} \frac{\lambda^2 + 0.01}{(\lambda^2 + \tau^2)(\lambda + \delta)}, \qquad
+    F = \operatorname{diag} \frac{\lambda^2 + 0.01}{(\lambda^2 + \tau^2 \lambda_s^2)(\lambda + \delta)},
+    \qquad
     w_0 = \frac{F a}{a^H F a}, \qquad g = (F - w_0 a^H F)(\tilde p - \tilde R w)
     $$
 
@@ -60,7 +61,7 @@ class CCMAVF(Online):
             with a preconditioner's ``"loading"`` δ and ``"threshold"`` τ, or a list of those to learn. Before
             training, the weights are those of the fixed algorithm.
         forgetting: With recursive statistics, the weight of the past, per snapshot.
-        preconditioned: True for δ = 30 and τ = 10, or the pair (δ, τ). It nulls strong jammers in three
+        preconditioned: True for δ = 20 and τ = 0.25, or the pair (δ, τ). It nulls strong jammers in three
             iterations, for the cost of an eigendecomposition. It sets ν itself, so leave ``modulus`` out.
         controller: A module or function that is called in each iteration with an :class:`IterationState`, and
             returns a :class:`Layer`. A module's parameters are trained and saved with this one's.
