@@ -1,6 +1,7 @@
 """Model files."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -157,6 +158,41 @@ def test_a_users_class_loads_only_when_trusted(file):
     random_state = torch.get_rng_state()
     assert torch.equal(tb.load(file, trust=Own).layer.weight, model.layer.weight)
     assert torch.equal(torch.get_rng_state(), random_state)
+
+
+class Drawing(nn.Module):
+    """Initialises itself in many ways, while another thread draws from the global generator."""
+
+    def __init__(self):
+        super().__init__()
+        self.parts = nn.Sequential(nn.Linear(2, 2), nn.GRU(2, 2), nn.Embedding(2, 2))
+        with ThreadPoolExecutor(1) as pool:
+            self.drawn = pool.submit(torch.rand, 3).result()
+        self.vector = nn.Parameter(torch.randn_like(torch.rand(3)) + torch.randperm(3))
+        nn.init.orthogonal_(self.parts[0].weight)
+        nn.init.trunc_normal_(self.parts[2].weight)
+
+
+def test_loading_leaves_the_random_numbers_of_every_thread_alone(file):
+    tb.save(Drawing(), file)
+    torch.manual_seed(0)
+    expected = torch.rand(3), torch.rand(3)
+    torch.manual_seed(0)
+    during = tb.load(file, trust=Drawing).drawn
+    tb.pretrained("hybrid-ccm-avf")
+    torch.testing.assert_close((during, torch.rand(3)), expected)
+
+
+def test_a_constructor_that_seeds_gets_the_same_numbers_on_loading(file):
+    class Seeded(nn.Module):
+        def __init__(self):
+            super().__init__()
+            torch.manual_seed(12345)
+            self.projection = torch.cat([torch.randn(2), torch.randn(2)])
+
+    model = Seeded()
+    tb.save(model, file)
+    assert torch.equal(tb.load(file, trust=Seeded).projection, model.projection)
 
 
 def test_a_save_that_fails_keeps_the_earlier_file(file, monkeypatch):

@@ -4,6 +4,7 @@ import pytest
 import torch
 
 import torchbeam as tb
+from torchbeam.train.training.controller import Controller
 
 
 def perturbed(model):
@@ -13,6 +14,12 @@ def perturbed(model):
         for parameter in model.parameters():
             parameter += 0.05 + 0.1 * torch.rand(parameter.shape, generator=generator)
     return model
+
+
+def seeded(kind, **arguments):
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        return kind(**arguments)
 
 
 def short_hybrid(kind):
@@ -48,6 +55,11 @@ BEAMFORMERS = {
     ),
     "pretrained-unfolded": lambda: tb.pretrained("unfolded-ccm-avf"),
     "pretrained-unfolded-8": lambda: tb.pretrained("unfolded-ccm-avf-8"),
+    "preconditioned": lambda: perturbed(tb.CCMAVF(2, preconditioned=True, learnable=True)),
+    "controlled": lambda: perturbed(
+        tb.CCMAVF(2, preconditioned=True, controller=seeded(Controller, width=4))
+    ),
+    "learned-rls": lambda: perturbed(tb.RLS("ccm", forgetting=0.95, learnable=True)),
     "pretrained-neural": lambda: tb.pretrained("neural-ccm-avf"),
     "hybrid": lambda: short_hybrid(tb.HybridCCMAVF),
     "hybrid-with-array": lambda: short_hybrid(HybridOnLines),
@@ -74,6 +86,8 @@ every_beamformer = pytest.mark.parametrize("name", BEAMFORMERS)
 
 
 def has_kernel(model):
+    if isinstance(model, tb.CCMAVF) and (model.preconditioned or model.controller):
+        return False
     return isinstance(model, tb.CCMAVF | tb.CMVAVF | tb.SG | tb.RLS | tb.SMI | tb.NeuralCCMAVF)
 
 
