@@ -34,15 +34,24 @@ def pretrained(name: str, *, array: Array | None = None) -> nn.Module:
     """A model that ships with the package. A name keeps its weights in every later release.
 
     Args:
-        name: ``"hybrid-ccm-avf"``, ``"neural-ccm-avf"``, ``"unfolded-ccm-avf-8"`` or ``"unfolded-ccm-avf"``.
+        name: ``"separating-ccm-avf"``, ``"hybrid-ccm-avf"``, ``"neural-ccm-avf"``,
+            ``"preconditioned-ccm-avf"``, ``"unfolded-ccm-avf-8"`` or ``"unfolded-ccm-avf"``.
         array: The presumed array, for a model that can use the geometry where the data bear it out.
+
+    Returns:
+        A new copy of the model, on the CPU and in evaluation mode.
+
+    Example:
+        >>> trials = tb.Scene.named("jammed").draw(4, 100)
+        >>> tb.pretrained("preconditioned-ccm-avf")(trials.x, trials.a).shape
+        torch.Size([4, 40])
     """
     names = sorted(path.stem for path in _WEIGHTS.glob("*.pt"))
     contents = read(_WEIGHTS / f"{check_choice('name', name, names)}.pt")
     if array is not None:
         if "array" not in contents["arguments"]:
             raise ValueError(
-                f"{name} makes no use of the geometry; leave out array, or take 'hybrid-ccm-avf'"
+                f"{name} makes no use of the geometry; leave out array, or take 'separating-ccm-avf'"
             )
         contents["arguments"]["array"] = array
     return unpack(contents)
@@ -53,12 +62,21 @@ def load(path: PathLike, *, trust: Trust = None) -> nn.Module:
 
     Args:
         path: What :func:`save` or ``torchbeam train`` wrote.
-        trust: For a class from outside torchbeam: the class, or its dotted name to allow importing it; a
-            list if there are several. A file alone never makes this function import or call other code.
+        trust: For a class from outside torchbeam, such as a controller's: the class, or its dotted name to
+            allow importing it; a list if there are several. A file alone never makes this function import or
+            call other code.
+
+    Returns:
+        The model. Building it draws nothing from torch's global random generator.
 
     Raises:
         ValueError: If the file is damaged, foreign or from a newer release, or its class is not trusted.
         OSError: If it cannot be opened.
+
+    Example:
+        >>> tb.save(tb.CCMAVF(iterations=5, learnable=True), "model.pt")
+        >>> tb.load("model.pt").iterations
+        5
     """
     contents = read(path)
     try:
@@ -75,6 +93,11 @@ def save(model: nn.Module, path: PathLike, arguments: Mapping[str, Any] | None =
         path: By convention ending in ``.pt``.
         arguments: Its constructor's arguments: numbers, strings, None, lists or dicts of those, arrays
             and other models. By default each is read from the attribute of the same name.
+
+    Example:
+        >>> tb.save(tb.SMI(loading=0.5, learnable=True), "smi.pt")
+        >>> tb.load("smi.pt").learned_constants()["loading"].item()
+        0.5
     """
     contents = pack(model, arguments)
     # A file that would not load is refused now, while the model still exists.

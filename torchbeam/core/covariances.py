@@ -14,7 +14,7 @@ _NEGATIVE = 1e-3  # The share of the mean power by which an eigenvalue may be be
 
 
 class Covariance(NamedTuple):
-    """A spatial covariance R = E[x xᴴ], to pass in place of ``x`` to the methods that need nothing else.
+    r"""A spatial covariance $R = E[x x^H]$, to pass in place of ``x`` to the methods that need nothing else.
 
     Those are the spectra, ``DelayAndSum``, ``SMI``, ``CMVAVF``, ``MSWF("cmv")``, ``RobustCapon``,
     ``Eigenspace``, ``LCMV``, ``CovarianceReconstruction`` and ``SelfCalibration``.
@@ -23,6 +23,12 @@ class Covariance(NamedTuple):
         matrix: Hermitian, (..., sensors, sensors), with R[m, n] = E[x[m] x[n]*]. For snapshots in rows that
             is ``x.mT @ x.conj() / snapshots``; ``x.mH @ x`` is its conjugate, and mirrors every direction.
         snapshots: How many were averaged. The methods that count the sources need it.
+
+    Example:
+        >>> trials = tb.Scene().draw(4, 100)
+        >>> covariance = tb.Covariance(trials.x.mT @ trials.x.conj() / 100, snapshots=100)
+        >>> torch.allclose(tb.SMI(1.0)(covariance, trials.a), tb.SMI(1.0)(trials.x, trials.a), atol=1e-5)
+        True
     """
 
     matrix: TensorLike

@@ -8,7 +8,20 @@ from ..base import Beamformer
 
 
 class DelayAndSum(Beamformer):
-    """The matched filter w = a / ‖a‖²: optimal in white noise, and the start of the iterative methods."""
+    r"""The conventional (Bartlett) beamformer: a matched filter that does not adapt.
+
+    $$
+    w = \frac{a}{\lVert a \rVert^2}
+    $$
+
+    It is optimal in white noise (Van Trees, "Optimum Array Processing"), and the iterative methods start
+    here.
+
+    Example:
+        >>> trials = tb.Scene(array=tb.ULA(10), interferers=0, snr_db=0).draw(1, 10)
+        >>> round(tb.output_sinr(tb.DelayAndSum()(trials.x, trials.a), trials).item())
+        10
+    """
 
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
         # Adding zeros taken from x gives its batch shape, and a gradient of zero in place of none.

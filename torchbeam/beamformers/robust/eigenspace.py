@@ -14,14 +14,27 @@ _LEAST_SHARE = 0.1
 
 
 class Eigenspace(CovarianceBased):
-    """Capon's beamformer for a projected on to the sources' subspace: w ∝ E Λ⁻¹ Eᴴa (Feldman and Griffiths).
+    r"""The eigenspace beamformer: MVDR for the steering vector's projection on to the signal subspace.
 
-    Where that subspace holds under a tenth of a's energy, the wanted source is lost in the noise and the
+    With the sources' eigenvectors $E_s$ and eigenvalues $\Lambda_s$ of the sample covariance,
+
+    $$
+    w \propto E_s \Lambda_s^{-1} E_s^H a
+    $$
+
+    From Feldman and Griffiths, "A Projection Approach for Robust Adaptive Beamforming".
+
+    Where that subspace holds under a tenth of a's energy, the signal of interest is lost in the noise and the
     projection would point at an interferer. The weights are then the rest of a, which nulls every source
     found.
 
     Args:
         rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+
+    Example:
+        >>> trials = tb.Scene.named("uncalibrated").draw(16, 100)
+        >>> tb.output_sinr(tb.Eigenspace()(trials.x, trials.a), trials).mean() > 8
+        tensor(True)
     """
 
     def __init__(self, rank: int | None = None) -> None:

@@ -24,14 +24,27 @@ from .scanning import Scanning
 
 
 class LCMV(Scanning):
-    """Minimises wᴴRw under wᴴa = 1 and a null towards each interferer: w = R⁻¹C (CᴴR⁻¹C)⁻¹ [1, 0, ..., 0]ᵀ.
+    r"""The linearly constrained minimum-variance (LCMV) beamformer, which steers a null at each interferer.
+
+    With $a$ and then the interferers' steering vectors as the columns of $C$ (Van Trees, "Optimum Array
+    Processing"),
+
+    $$
+    w = R^{-1} C \, (C^H R^{-1} C)^{-1} \, [1, 0, \ldots, 0]^T
+    $$
 
     Args:
         array: By default a half-wavelength ULA of the data's size. Without ``nulls``, it must be horizontal.
         nulls: Azimuths in degrees, at elevation 0. By default, the sources are counted from R's eigenvalues
             and found as the highest peaks of the MUSIC spectrum, and those outside the sector get a null.
-        loading: Added to the diagonal of R, relative to its mean. A large one leaves only the constraints.
+        loading: Diagonal loading, relative to the mean sensor power. A large one leaves only the constraints.
         sector: No null is looked for within this many beamwidths of the look direction.
+
+    Example:
+        >>> array = tb.ULA(8)
+        >>> w = tb.LCMV(array, nulls=[40])(tb.Scene(array=array).draw(1, 50).x, array.steering(0.0))
+        >>> tb.beam_pattern(w, array, 40.0).item() < -60
+        True
     """
 
     def __init__(
@@ -68,6 +81,11 @@ class LCMV(Scanning):
         values, vectors, signal = subspaces
         leakage = grid.quadratic(vectors, (~signal).to(values))  # The reciprocal of the MUSIC spectrum.
         before, after = leakage.roll(1, -1), leakage.roll(-1, -1)
+        # A half-wavelength line's ends are one steering vector, and rounding must not make one a dip.
+        same = (grid.steering[0] - grid.steering[-1]).abs().amax() < 1e-3
+        place = torch.arange(leakage.shape[-1], device=leakage.device)
+        before = torch.where(same & (place == 0), leakage[..., -2:-1], before)
+        after = torch.where(same & (place == len(place) - 1), -1, after)
         dips = leakage.masked_fill((leakage >= before) | (leakage > after), torch.inf)
         depths, index = dips.topk(min(a.shape[-1] - 1, dips.shape[-1]), largest=False)
         found = signal[..., : index.shape[-1]] & depths.isfinite()

@@ -14,17 +14,31 @@ _PRIOR = 0.25
 
 
 class CovarianceReconstruction(Scanning):
-    """Capon's beamformer on a covariance that is free of the wanted signal, after Gu and Leshem.
+    r"""MVDR on an interference-plus-noise covariance that is reconstructed from the spatial spectrum.
 
-    With P(θ) the Capon spectrum above the noise, Rᵢ = σ² I + ∫ P a aᴴ dθ outside the sector. The same
-    integral inside it, applied to a, re-estimates the steering vector â, and w ∝ Rᵢ⁻¹â. The noise eigenvalues
-    of R are replaced by their mean σ², so that fewer snapshots than sensors will do. It is near the optimum
-    on a calibrated array, and its nulls are only as deep as the calibration is good.
+    With $P(\theta)$ the Capon spectrum above the noise, and $\Theta$ the sector of the signal of interest,
+
+    $$
+    R_i = \sigma^2 I + \int_{\bar\Theta} P(\theta) \, a(\theta) a(\theta)^H d\theta, \qquad
+    w \propto R_i^{-1} \hat a
+    $$
+
+    After Gu and Leshem, "Robust Adaptive Beamforming Based on Interference Covariance Matrix Reconstruction
+    and Steering Vector Estimation". In place of their optimisation, $\hat a$ is the same integral inside the
+    sector, applied to $a$. The noise eigenvalues are replaced by their mean $\sigma^2$, so that fewer
+    snapshots than sensors will do. It is near the optimum on a calibrated array, and its nulls are only as
+    deep as the calibration is good.
 
     Args:
         array: Any geometry in the horizontal plane. By default a half-wavelength ULA of the data's size.
-        sector: The wanted source lies within this many beamwidths of the look direction, and interferers do
-            not.
+        sector: The signal of interest lies within this many beamwidths (from a beam's peak to its first null)
+            of the look direction, and interferers do not.
+
+    Example:
+        >>> trials = tb.Scene.named("jammed").draw(8, 100)
+        >>> w = tb.CovarianceReconstruction(tb.ULA(40))(trials.x, trials.a)
+        >>> (tb.optimal_sinr(trials) - tb.output_sinr(w, trials)).mean() < 1
+        tensor(True)
     """
 
     def __init__(self, array: Array | None = None, sector: float = 0.7) -> None:

@@ -8,10 +8,23 @@ from ..base import Beamformer
 
 
 class ShrinkageSMI(Beamformer):
-    """Capon's beamformer on (1 − s) R + s σ² I, where σ² is the mean sensor power. It has nothing to tune.
+    r"""MVDR with automatic diagonal loading, by shrinkage of the sample covariance. It has nothing to tune.
 
-    s = min(1, ρ / ‖R − σ² I‖²) minimises the estimate's squared error, with ρ = (E‖x‖⁴ − ‖R‖²) / snapshots.
-    This is Ledoit and Wolf's shrinkage, known in beamforming as the general linear combination (GLC).
+    With the mean sensor power $\sigma^2$ and $n$ snapshots, it inverts the estimate of least squared error,
+
+    $$
+    (1 - s) R + s \sigma^2 I, \qquad
+    s = \min\left(1, \frac{E \lVert x \rVert^4 - \lVert R \rVert_F^2}
+    {n \lVert R - \sigma^2 I \rVert_F^2}\right)
+    $$
+
+    From Ledoit and Wolf, "A Well-Conditioned Estimator for Large-Dimensional Covariance Matrices". In
+    beamforming it is known as the general linear combination (GLC).
+
+    Example:
+        >>> trials = tb.Scene.named("uncalibrated").draw(16, 100)
+        >>> tb.output_sinr(tb.ShrinkageSMI()(trials.x, trials.a), trials).mean() > 8
+        tensor(True)
     """
 
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
