@@ -17,7 +17,10 @@ from .beamformers.blind.decisions import DecisionDirected as DecisionDirected
 from .beamformers.blind.envelope import EnvelopeWeighted as EnvelopeWeighted
 from .beamformers.blind.fastica import FastICA as FastICA
 from .beamformers.blind.lscma import LeastSquaresCMA as LeastSquaresCMA
+from .beamformers.blind.symmetric import SymmetricFastICA as SymmetricFastICA
 from .beamformers.hybrid.model import HybridCCMAVF as HybridCCMAVF
+from .beamformers.hybrid.separating import Explanation as Explanation
+from .beamformers.hybrid.separating import SeparatingCCMAVF as SeparatingCCMAVF
 from .beamformers.neural.model import NeuralCCMAVF as NeuralCCMAVF
 from .beamformers.robust.eigenspace import Eigenspace as Eigenspace
 from .beamformers.robust.lcmv import LCMV as LCMV

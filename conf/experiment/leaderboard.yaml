@@ -15,6 +15,7 @@ methods:
   - ls-cma
   - decision-directed
   - envelope
+  - symmetric-fastica
   - cmv-sg
   - cmv-rls
   - cmv-mswf
@@ -32,3 +33,5 @@ methods:
   - neural-ccm-avf
   - hybrid-ccm-avf
   - hybrid-ccm-avf-array
+  - separating-ccm-avf
+  - separating-ccm-avf-array

@@ -24,17 +24,17 @@ def seeded(kind, **arguments):
 
 def short_hybrid(kind):
     """The shipped hybrid with only its last neural layer, which keeps tracing short."""
-    model, shipped = kind(layers=1), tb.pretrained("hybrid-ccm-avf")
-    model.start, model.steps = shipped.start, shipped.steps[-1:]
-    model.chooser, model.gate = shipped.chooser, shipped.gate
+    model, shipped = kind(layers=1), tb.pretrained("separating-ccm-avf")
+    for name, _ in list(model.named_children()):
+        setattr(model, name, shipped.steps[-1:] if name == "steps" else getattr(shipped, name))
     return model
 
 
-class HybridOnLines(tb.HybridCCMAVF):
-    """The hybrid with ``array=``, for the tests' data of any size."""
+class SeparatingOnLines(tb.SeparatingCCMAVF):
+    """With ``array=``, for the tests' data of any size. It runs all of the hybrid with ``array=`` too."""
 
-    def _examine(self, basis, iterates, a, array):
-        return super()._examine(basis, iterates, a, LINES[basis.sensors])
+    def _propose(self, basis, iterates, a, array):
+        return super()._propose(basis, iterates, a, LINES[basis.sensors])
 
 
 LINES = {sensors: tb.ULA(sensors) for sensors in range(1, 41)}
@@ -62,7 +62,7 @@ BEAMFORMERS = {
     "learned-rls": lambda: perturbed(tb.RLS("ccm", forgetting=0.95, learnable=True)),
     "pretrained-neural": lambda: tb.pretrained("neural-ccm-avf"),
     "hybrid": lambda: short_hybrid(tb.HybridCCMAVF),
-    "hybrid-with-array": lambda: short_hybrid(HybridOnLines),
+    "separating-with-array": lambda: short_hybrid(SeparatingOnLines),
     "cmv-sg": lambda: tb.SG("cmv"),
     "ccm-sg": lambda: tb.SG("ccm"),
     "cmv-rls": lambda: tb.RLS("cmv", loading=5.0, forgetting=0.95),
@@ -77,6 +77,7 @@ BEAMFORMERS = {
     # Few iterations keep tracing short. Three take every branch of the self-calibration.
     "self-calibration": lambda: tb.SelfCalibration(iterations=3),
     "fastica": lambda: tb.FastICA(2),
+    "symmetric-fastica": lambda: tb.SymmetricFastICA(2),
     "decision-directed": lambda: tb.DecisionDirected(2),
     "ls-cma": lambda: tb.LeastSquaresCMA(2),
     "envelope": lambda: tb.EnvelopeWeighted(2),

@@ -22,7 +22,7 @@ def mixture(snapshots=4000, seed=0):
 
 def test_whitened_snapshots_are_white_up_to_each_block_s_rank():
     x = torch.stack([mixture(300)[0], mixture(300, 5)[0]])
-    z = principal_components(x, torch.tensor([[6], [3]]))(x)
+    z = principal_components(x, count=torch.tensor([[6], [3]]))(x)
     expected = torch.diag_embed(torch.tensor([[1] * 6, [1, 1, 1, 0, 0, 0]])).to(z)
     torch.testing.assert_close(z.mT @ z.conj() / 300, expected)
 

@@ -94,7 +94,11 @@ def rotate(z: Tensor, noise: Tensor, steps: int, start: Tensor | None = None) ->
 
 
 def separate(
-    x: Tensor, rank: int | Tensor | None = None, steps: int = 30, start: Tensor | None = None
+    x: Tensor,
+    rank: int | None = None,
+    steps: int = 30,
+    start: Tensor | None = None,
+    count: Tensor | None = None,
 ) -> Separation:
     """Every source of a block, with no geometry: whitening, then :func:`rotate`.
 
@@ -102,14 +106,15 @@ def separate(
 
     Args:
         x: Snapshots, (..., snapshots, sensors). Memory grows with snapshots · rank², and time with rank⁴.
-        rank: How many outputs: a number, or a tensor (..., 1) for each block. By default one for each sensor.
+        rank: How many outputs. By default one for each sensor.
         steps: Of FastICA. A few are enough after a good ``start``.
         start: The ``responses`` of an earlier block, (..., outputs, sensors), to go on from. The outputs then
             keep their order and phase. Without it they come strongest first.
+        count: How many of the outputs each block has, (..., 1). By default all.
     """
     level = nonzero(torch.view_as_real(x.detach().resolve_conj()).abs().amax((-3, -2, -1)))[..., None, None]
     x = x * level.reciprocal()
-    whitening = principal_components(x, rank)
+    whitening = principal_components(x, rank, count)
     powers, used = whitening.powers, whitening.powers > 0
     weakest = powers.where(used, 1).amin(-1, keepdim=True)
     if start is not None:

@@ -30,20 +30,18 @@ def whitener(vectors: Tensor, powers: Tensor, used: Tensor) -> Tensor:
     return vectors * (used * powers.rsqrt())[..., None, :]
 
 
-def principal_components(x: Tensor, rank: int | Tensor | None = None) -> Whitening:
+def principal_components(x: Tensor, rank: int | None = None, count: Tensor | None = None) -> Whitening:
     """The whitening of snapshots (..., snapshots, sensors) by their ``rank`` strongest eigenvectors.
 
     Args:
         x: At a level whose square the dtype can hold.
-        rank: A number sets how many directions there are. A tensor (..., 1) gives each block a rank of its
-            own, and leaves the other directions empty. By default, one for each sensor.
+        rank: How many directions there are. By default one for each sensor.
+        count: How many of them each block uses, (..., 1). The others are left empty.
     """
-    powers, vectors = (each.flip(-1) for each in eigh(covariance(x)))
-    if isinstance(rank, int):
-        powers, vectors = powers[..., :rank], vectors[..., :rank]
+    powers, vectors = (each.flip(-1)[..., :rank] for each in eigh(covariance(x)))
     used = powers > EMPTY * powers[..., :1]
-    if isinstance(rank, Tensor):
-        used = used & (torch.arange(powers.shape[-1], device=x.device) < rank)
+    if count is not None:
+        used = used & (torch.arange(powers.shape[-1], device=x.device) < count)
     powers = powers * used
     matrix = whitener(vectors, nonzero(powers), used)
     return Whitening(matrix, matrix * powers[..., None, :], powers)

@@ -11,7 +11,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 import torchbeam as tb
 from torchbeam.beamformers.batching import level, rescale
 from torchbeam.beamformers.hybrid.evidence import Evidence
-from torchbeam.beamformers.hybrid.geometry import Survey
+from torchbeam.beamformers.hybrid.geometry import GeometricFit
 from torchbeam.beamformers.hybrid.model import HybridCCMAVF
 from torchbeam.beamformers.neural.eigenbasis import Eigenbasis
 from torchbeam.core.checks import check_integer, check_number
@@ -28,7 +28,7 @@ class ReducedBatch(NamedTuple):
     """A batch, reduced to what the networks see and what scores their answer."""
 
     evidence: Evidence
-    survey: Survey | None
+    fit: GeometricFit | None
     truth: tb.Trials
     bounds: Bounds
     costs: Tensor  # (trials, candidates + 1): of each candidate, and last of self-calibration
@@ -71,17 +71,17 @@ class Choice(Gap):
         """Do the work on the snapshots, with the batch's array if it has one and otherwise the model's."""
         basis = Eigenbasis(rescale(batch.x, level(batch.x)), batch.a)
         array = getattr(batch, "array", None) or model.array
-        evidence, survey = model._examine(basis, model._unfold(basis), batch.a, array)
-        w = torch.cat([evidence.v @ evidence.frame, (batch.a if survey is None else survey.w)[:, None]], 1)
+        evidence, fit = model._examine(basis, model._unfold(basis), batch.a, array)
+        w = torch.cat([evidence.v @ evidence.frame, (batch.a if fit is None else fit.w)[:, None]], 1)
         bounds = Bounds.of(batch)
         empty = batch.x.new_zeros(()).expand_as(batch.x)  # Only the snapshots' shape is still needed.
         truth = replace(batch, x=empty, signal=empty[..., 0])
-        return ReducedBatch(evidence, survey, truth, bounds, self._cost(w.detach(), truth, bounds))
+        return ReducedBatch(evidence, fit, truth, bounds, self._cost(w.detach(), truth, bounds))
 
     def judge(self, model: HybridCCMAVF, case: ReducedBatch) -> Tensor:
         """The loss on one batch."""
-        evidence, survey, truth, bounds, costs = case
-        w, blind, choice, trust = model._decide(evidence, survey, truth.a)
+        evidence, fit, truth, bounds, costs = case
+        w, blind, choice, trust = model._decide(evidence, fit, truth.a)
         options = torch.cat([torch.stack([w, blind], 1), choice.loaded[:, None] @ evidence.frame], 1)
         final, unaided, loaded = self._cost(options, truth, bounds).split(1, 1)
         best = (-torch.cat([costs[:, :-1], loaded.detach()], 1) / _TIE).softmax(-1)

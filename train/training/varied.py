@@ -44,7 +44,7 @@ _MARGIN = 35  # A packet's middle may lie this many snapshots outside the block.
 
 
 @dataclass(frozen=True)
-class Surveyed(tb.Trials):
+class TrialsWithArray(tb.Trials):
     """Trials on one presumed array, which a model may be told."""
 
     array: tb.Array | None
@@ -57,9 +57,11 @@ class Flawed(Blend):
     flaws: list[Flaw | None]
     told: bool
 
-    def draw(self, trials: int, snapshots: int, *, seed: int, split: str, device: torch.device) -> Surveyed:
+    def draw(
+        self, trials: int, snapshots: int, *, seed: int, split: str, device: torch.device
+    ) -> TrialsWithArray:
         drawn = super().draw(trials, snapshots, seed=seed, split=split, device=device)
-        return Surveyed(**vars(drawn), array=self.scenes[0].array if self.told else None)
+        return TrialsWithArray(**vars(drawn), array=self.scenes[0].array if self.told else None)
 
     def _spoil(self, drawn: tb.Trials, index: int, seed: int, split: str) -> tb.Trials:
         flaw = self.flaws[index]
@@ -79,14 +81,22 @@ class Varied:
         self.geometry = check_number("geometry", geometry, minimum=0, maximum=1)
 
     def __call__(self, rng: Random) -> tuple[Flawed, int, int]:
-        snapshots = _size(rng, _SNAPSHOTS)
+        snapshots = draw_size(rng, _SNAPSHOTS)
         pairs: list[tuple[tb.Scene, Flaw | None]]
         if rng.random() < _NAMED_SHARE:
             pairs = [(_named(rng), None) for _ in range(_SCENES_PER_BATCH)]
         else:
-            sensors = _size(rng, _SENSORS)
+            sensors = draw_size(rng, _SENSORS)
             array, planar = (tb.ULA(sensors), False) if rng.random() < 0.3 else random_array(rng, sensors)
-            shares = {_general: 3, _usual: 5, _slow: 3, _crowded: 2, _rough: 2.2, _perfect: 1.5, _lone: 0.8}
+            shares = {
+                _general: 3,
+                _usual: 5,
+                _slow: 3,
+                _crowded: 2,
+                rough_scene: 2.2,
+                _perfect: 1.5,
+                _lone: 0.8,
+            }
             families = rng.choices(list(shares), list(shares.values()), k=_SCENES_PER_BATCH)
             pairs = [family(rng, array, planar) for family in families]
         scenes, flaws = (list(each) for each in zip(*pairs, strict=True))
@@ -156,7 +166,7 @@ def _crowded(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw
     return replace(scene, **changes), flaw
 
 
-def _rough(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
+def rough_scene(rng: Random, array: tb.Array, planar: bool) -> tuple[tb.Scene, Flaw | None]:
     """Strong signals on cheap receivers: the response is far from the presumed one, and distortion shows."""
     signals = _signals(rng)
     if rng.random() < 0.6:
@@ -257,5 +267,5 @@ def _signals(rng: Random) -> dict[str, Any]:
     return fields
 
 
-def _size(rng: Random, ranges: dict[tuple[float, float], float]) -> int:
+def draw_size(rng: Random, ranges: dict[tuple[float, float], float]) -> int:
     return round(log_uniform(rng, *rng.choices(list(ranges), list(ranges.values()))[0]))

@@ -1,6 +1,7 @@
 """The candidates that the hybrid beamformer chooses among, and the ratios that it judges them by."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import torch
@@ -115,10 +116,7 @@ def _frame(basis: Eigenbasis) -> Tensor:
 
 def _run_experts(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tensor) -> ExpertOutput:
     """One for each of ``CANDIDATES``, along a new first dimension."""
-    free, for_bursts = (
-        basis.occupied if basis.snapshots >= ample * basis.sensors else signal
-        for ample in (_AMPLE, _AMPLE_FOR_BURSTS)
-    )
+    free, for_bursts = searched(basis, signal)
     # A second start, more lightly loaded than the network's, tells a weak source from a strong neighbour.
     light = _capon(basis, signal, _LIGHT_LOADING)
     blind = follow(
@@ -150,13 +148,28 @@ def _run_experts(basis: Eigenbasis, signal: Tensor, start: Tensor, neural: Tenso
     return ExpertOutput(*(torch.cat([first, both[:1], decided, both[1:]]) for first, both, decided in parts))
 
 
+def searched(basis: Eigenbasis, signal: Tensor) -> list[Tensor]:
+    """The directions that an expert may use, and one for bursts: all, or on a short block the sources'."""
+    return [
+        basis.occupied if basis.snapshots >= ample * basis.sensors else signal
+        for ample in (_AMPLE, _AMPLE_FOR_BURSTS)
+    ]
+
+
 def _capon(basis: Eigenbasis, signal: Tensor, loading: float) -> Tensor:
     return unit(basis.capon * signal * torch.sigmoid(basis.log_powers + loading))[None]
 
 
 def of_outputs(basis: Eigenbasis, spectrum: Spectrum, v: Tensor, references: Tensor) -> Tensor:
     """How clean each output is, and whose: (count, ..., directions) -> (count, ..., OUTPUT)."""
-    amplitude, fourth = moments(basis, v).split(1, -1)
+    return of_moments(basis, spectrum, v, references, moments(basis, v))
+
+
+def of_moments(
+    basis: Eigenbasis, spectrum: Spectrum, v: Tensor, references: Iterable[Tensor], measured: Tensor
+) -> Tensor:
+    """:func:`of_outputs`, for a caller that has ``measured`` the outputs' :func:`moments`."""
+    amplitude, fourth = measured.split(1, -1)
     ring, shares = (1 - amplitude.square()).abs(), abs2(v)
     signature = (shares * basis.powers).sum(-1, keepdim=True) + FLOOR**2  # ‖Rw‖²
     weights = (shares / basis.powers).sum(-1, keepdim=True) + FLOOR  # ‖w‖²

@@ -45,7 +45,7 @@ class Expert(NamedTuple):
     """An expert to follow."""
 
     kind: Kind
-    starts: Tensor  # (count, ..., directions): one, but for symbols. For decisions, they have unit norm.
+    starts: Tensor  # (count, ..., directions). For decisions, they have unit norm.
     free: Tensor  # (..., directions): 1 for each that the weights may use, and otherwise 0.
     iterations: int  # At least two.
     levels: int = 0  # For symbols: how many there are on each axis.
@@ -67,7 +67,7 @@ class ExpertOutput(NamedTuple):
 
 
 def follow(basis: Eigenbasis, experts: Sequence[Expert]) -> ExpertOutput:
-    """Where each of ``experts`` ends from its best start, along a new first dimension."""
+    """Where ``experts`` end from each start, or for symbols from the best, along the first dimension."""
     starts = [_begin(expert) for expert in experts]
     if dispatch.wanted(basis._x, starts[0][0], *starts, stepwise=True):
         ends = _fused(basis, experts, starts)
@@ -76,7 +76,9 @@ def follow(basis: Eigenbasis, experts: Sequence[Expert]) -> ExpertOutput:
     best = [_best(*each) for each in zip(experts, ends, strict=True)]
     v, g, misfits = (torch.cat(each) for each in zip(*best, strict=True))
     # Each takes the phase of its start again, so that experts can be averaged.
-    phase = inner(v, unit(torch.cat([expert.starts[:1] for expert in experts])))
+    phase = inner(
+        v, unit(torch.cat([each.starts[: len(end.v)] for each, end in zip(experts, best, strict=True)]))
+    )
     phase = phase * (abs2(phase) + _TINY**2).rsqrt()
     return ExpertOutput(unit(v) * phase, g * phase, misfits)
 

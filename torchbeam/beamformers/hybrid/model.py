@@ -9,12 +9,13 @@ from ...arrays import Array
 from ...core.checks import TensorLike
 from ...core.readback import one_read
 from ...doa.grid import Grid
+from ..layers import layerwise
 from ..neural.eigenbasis import Eigenbasis
 from ..neural.model import NeuralCCMAVF, finish
 from ..neural.network import Iterate
 from .chooser import Chooser, Selection
 from .evidence import Evidence, Spectrum, gather
-from .geometry import Gate, Survey, aligned, survey
+from .geometry import Gate, GeometricFit, aligned, fit_geometry
 
 
 class Verdict(NamedTuple):
@@ -45,6 +46,8 @@ class HybridCCMAVF(NeuralCCMAVF):
         frozen: Leave the neural layers out of training, which is then several times faster.
     """
 
+    _extra_layers = 1
+
     def __init__(
         self, layers: int = 8, width: int = 32, array: Array | None = None, frozen: bool = True
     ) -> None:
@@ -55,6 +58,7 @@ class HybridCCMAVF(NeuralCCMAVF):
         self.requires_grad_(not frozen)
         self.chooser, self.gate = Chooser(width), Gate(width)
 
+    @layerwise
     @one_read
     def iterates(self, x: TensorLike, a: TensorLike) -> Tensor:
         """The weights after every neural layer and then those of ``forward``, (..., layers + 1, sensors)."""
@@ -64,22 +68,26 @@ class HybridCCMAVF(NeuralCCMAVF):
     def _iterates(self, x: Tensor, a: Tensor, last: int) -> Tensor:
         basis = Eigenbasis(x, a)
         iterates = self._unfold(basis)
-        w = self._decide(*self._examine(basis, iterates, a, self.array), a).w[..., None, :]
+        w = self._weights(basis, iterates, a)[..., None, :]
         if last > 1:
             w = torch.cat([basis.weights(torch.stack([each.v for each in iterates[1 - last :]], -2)), w], -2)
         return finish(w, a[..., None, :])
 
+    def _weights(self, basis: Eigenbasis, iterates: list[Iterate], a: Tensor) -> Tensor:
+        """The final weights, of any scale, from the neural layers' ``iterates``."""
+        return self._decide(*self._examine(basis, iterates, a, self.array), a).w
+
     def _examine(
         self, basis: Eigenbasis, iterates: list[Iterate], a: Tensor, array: Array | None
-    ) -> tuple[Evidence, Survey | None]:
+    ) -> tuple[Evidence, GeometricFit | None]:
         """All the work on the snapshots that follows the neural layers. It has no parameters."""
         spectrum = Spectrum.of(basis)
         evidence = gather(basis, spectrum, iterates[0].v, iterates[-1])
         if array is None:
             return evidence, None
-        return evidence, survey(basis, spectrum, evidence, a, Grid.of(array, a))
+        return evidence, fit_geometry(basis, spectrum, evidence, a, Grid.of(array, a))
 
-    def _decide(self, evidence: Evidence, found: Survey | None, a: Tensor) -> Verdict:
+    def _decide(self, evidence: Evidence, found: GeometricFit | None, a: Tensor) -> Verdict:
         choice = self.chooser(evidence)
         blind = (choice.v[..., None, :] @ evidence.frame)[..., 0, :]
         if found is None:

@@ -7,6 +7,7 @@ from ...core.checks import TensorLike, check_integer
 from ...core.linalg import abs2, distortionless, energy, inner, normalise
 from ...core.readback import one_read
 from ..base import Beamformer
+from ..layers import layerwise
 from .eigenbasis import Eigenbasis
 from .fusion import fused_layers
 from .network import Iterate, NetworkLayer, Start
@@ -35,6 +36,7 @@ class NeuralCCMAVF(Beamformer):
         self.start = Start(width)
         self.steps = nn.ModuleList(NetworkLayer(width, last=k == layers - 1) for k in range(layers))
 
+    @layerwise
     @one_read
     def iterates(self, x: TensorLike, a: TensorLike) -> Tensor:
         """The weights after every layer, (..., layers, sensors). The last are those of ``forward``."""
@@ -52,7 +54,7 @@ class NeuralCCMAVF(Beamformer):
     def _unfold(self, basis: Eigenbasis) -> list[Iterate]:
         """The start, and what each layer makes of it."""
         iterates = [self.start(basis)]
-        if fused := fused_layers(self.steps, basis, iterates[0]):
+        if self._stock() and (fused := fused_layers(self.steps, basis, iterates[0])):
             return fused
         for layer in self.steps:
             iterates.append(layer(basis, iterates[0].v, iterates[-1]))
