@@ -91,7 +91,7 @@ def test_impulses_in_single_channels_are_no_lag(rng):
 def test_a_slip_is_pointed_out_with_its_time(length, at, slip, width, rng):
     x, _ = jammed(rng, [0, 0, 0, 0], length=length, width=width, jammer=1)
     x[at:, 3] = np.roll(x[:, 3], slip)[at:]
-    with pytest.warns(UserWarning, match=re.escape(f"channel 3 changes by {slip:+} samples")) as caught:
+    with pytest.warns(UserWarning, match=re.escape(f"channel 3 changes by {slip:+} sample")) as caught:
         find_lags(InMemory(torch.from_numpy(x), 1000))
     (found,) = (re.search(r"at snapshot ([\d,]+) \((.*) s\)", str(each.message)) for each in caught)
     assert (int(found[1].replace(",", "")), 1000 * float(found[2])) == pytest.approx((at, at), abs=20)

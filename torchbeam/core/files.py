@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -78,7 +79,9 @@ def _lasting_folder(path: Path) -> Iterator[Path]:
     try:
         yield folder
     finally:
-        with suppress(OSError):
+        if any(folder.iterdir()):
+            warnings.warn(f"{path} could not be completed; what there is of it is in {folder}", stacklevel=1)
+        else:
             folder.rmdir()
 
 

@@ -60,15 +60,15 @@ def measure_lags(source: Source, fine: bool, bands: int = 16, crossing: float = 
 
     A wave takes ``crossing`` samples to cross the array, so lags may vary by twice that with its direction.
     """
-    for slip in find_slips(source, _whole_lags, 2 * crossing):
-        _warn_of(slip, source.sample_rate)
     coarse, centre = _coarse_lags(source)
     related, lags = ~coarse.isnan(), coarse.nan_to_num()
+    whole = lags.round()
+    overlap = Overlap(Aligned(source, whole))
+    for slip in find_slips(overlap, _whole_lags, 2 * crossing):
+        _warn_of(slip, overlap)
     if related.sum() < 2 or not (fine or lags.any()):
         return torch.zeros_like(lags)
-    whole = lags.round()
     half = max(_REFINED_VALUES // source.sensors, 2**11) // 2
-    overlap = Overlap(Aligned(source, whole))
     start = max(0, min(centre - overlap.first - half, overlap.snapshots - 2 * half))
     x = overlap.read(start, start + 2 * half)[:, related]
     first = int((lags[related] == 0).nonzero()[0])
@@ -110,10 +110,10 @@ def _whole_lags(x: Tensor) -> Tensor:
     return lags.round()
 
 
-def _warn_of(slip: Slip, sample_rate: float | None) -> None:
-    first, last = (moment(snapshot, sample_rate) for snapshot in (slip.first, slip.last))
+def _warn_of(slip: Slip, overlap: Overlap) -> None:
+    first, last = (moment(overlap.first + at, overlap.sample_rate) for at in (slip.first, slip.last))
     warnings.warn(
-        f"the lag of channel {slip.channel} changes by {slip.samples:+,} samples "
+        f"the lag of channel {slip.channel} changes by {slip.samples:+,} sample{'s' * (abs(slip.samples) > 1)} "
         f"{f'at {first}' if first == last else f'between {first} and {last}'}, as when samples are dropped; "
         "no one shift corrects that, so process the parts before and after it apart",
         stacklevel=5,

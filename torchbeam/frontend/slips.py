@@ -96,7 +96,10 @@ def _locate(
 
     if (side(early), side(late)) != (-1, 1):
         return None
-    while late - early > 4 * length:
+    while late - early > 4 * length or length > _SHORTEST:
+        if late - early <= 4 * length:  # Shorter windows follow bursts more closely.
+            late, length = late + length - _SHORTEST, _SHORTEST
+            continue
         sides = {start: side(start) for start in (early + k * (late - early) // 16 for k in range(1, 16))}
         told = [(early, -1), *(pair for pair in sides.items() if pair[1]), (late, 1)]
         first, last = next((a, b) for (a, _), (b, slipped) in pairwise(told) if slipped == 1)

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core.files import staged
+from .contents import Options, Stored
+from .formats.numpy_files import open_npy
 from .segments import CaptureSegment, Segments
 
 ARRAY_SUFFIXES = (".npy", ".mat")
@@ -30,7 +32,7 @@ Append = Callable[[np.ndarray], object]
 class Stream:
     """A complex or real array, named ``name``, that arrives as ``blocks`` along its first axis.
 
-    They may end before ``shape`` says, as those of a pipe do. ``segments`` is read after the last block.
+    They alone settle its length, whatever ``shape`` says. ``segments`` is read after the last block.
     """
 
     name: str
@@ -40,10 +42,6 @@ class Stream:
     sample_rate: float | None = None
     frequency: float | None = None
     segments: Segments = ()
-
-    @property
-    def nbytes(self) -> int:
-        return math.prod(self.shape) * self.dtype.itemsize
 
 
 def files_written(path: Path) -> list[Path]:
@@ -60,9 +58,8 @@ def write(path: Path, stream: Stream) -> None:
 
 
 def writing(path: Path, stream: Stream) -> AbstractContextManager[Append]:
-    """Write in place, with a function that takes each block. The file is complete when the context ends."""
-    mat = _mat5 if stream.nbytes <= MAX_MAT5_BYTES else _mat73
-    writers = (_npy, mat, *3 * [_sigmf], _wav, *2 * [_raw])
+    """Write into a :func:`staged` folder, with a function that takes each block, until the context ends."""
+    writers = (_npy, _mat, *3 * [_sigmf], _wav, *2 * [_raw])
     return writers[SIGNAL_SUFFIXES.index(path.suffix.lower())](path, stream)
 
 
@@ -176,43 +173,37 @@ def _posix(time: np.datetime64) -> float:
 
 
 @contextmanager
-def _mat5(path: Path, stream: Stream) -> Iterator[Append]:
+def _mat(path: Path, stream: Stream) -> Iterator[Append]:
+    """The samples go to a .npy file first, since a MAT-file is unreadable until it is complete."""
     import scipy.io
 
-    blocks = [np.empty((0, *stream.shape[1:]), stream.dtype)]
-    yield blocks.append
-    values = np.concatenate(blocks, dtype=stream.dtype)
-    with path.open("wb") as file:
-        scipy.io.savemat(file, {stream.name: values, **_mat_variables(stream, len(values))}, oned_as="column")
+    with _npy(spool := path.with_suffix(".npy"), stream) as append:
+        yield append
+    values = open_npy(spool, Options()).arrays[""]
+    variables = _mat_variables(stream, values.shape[0])
+    if spool.stat().st_size > MAX_MAT5_BYTES:
+        _write_mat73(path, stream.name, values, variables)
+    else:
+        with path.open("wb") as file:
+            scipy.io.savemat(file, {stream.name: np.load(spool), **variables}, oned_as="column")
+    spool.unlink()
 
 
-@contextmanager
-def _mat73(path: Path, stream: Stream) -> Iterator[Append]:
+def _write_mat73(path: Path, name: str, values: Stored, variables: dict[str, np.ndarray]) -> None:
     """HDF5 with reversed axes and a class on each dataset, behind MATLAB's 128-byte header."""
     import h5py
 
-    part = np.finfo(stream.dtype).dtype
-    pair = np.dtype([("real", part), ("imag", part)]) if stream.dtype.kind == "c" else part
-    width = math.prod(stream.shape[1:])
-
-    def append(block: np.ndarray) -> None:
-        start, rows = dataset.shape[1], np.ascontiguousarray(block.reshape(-1, width).T, stream.dtype)
-        dataset.resize(start + len(block), axis=1)
-        dataset[:, start:] = rows.view(pair)
-
+    part = np.finfo(values.dtype).dtype
+    pair = np.dtype([("real", part), ("imag", part)]) if values.dtype.kind == "c" else part
+    rows, width = values.shape[0], math.prod(values.shape[1:])
     with h5py.File(path, "w", userblock_size=512) as file:
-        dataset = file.create_dataset(
-            stream.name, (width, 0), pair, maxshape=(width, None), chunks=(width, max(1, 2**15 // width))
-        )
+        dataset = file.create_dataset(name, (width, rows), pair)
         dataset.attrs["MATLAB_class"] = np.bytes_("single" if part == np.float32 else "double")
-        yield append
-        for name, values in _mat_variables(stream, dataset.shape[1]).items():
-            file.create_dataset(name, data=values.T).attrs["MATLAB_class"] = np.bytes_("double")
-        short = dataset[()].view(stream.dtype).T if dataset.nbytes <= MAX_MAT5_BYTES else None
-    if short is not None:  # The stream ended early, and more programs read v5.
-        with _mat5(path, stream) as append_short:
-            append_short(short.reshape(-1, *stream.shape[1:]))
-        return
+        for start in range(0, rows, step := 2**20 // width + 1):
+            block = values[(slice(start, start + step),)].reshape(-1, width)
+            dataset[:, start : start + step] = np.ascontiguousarray(block.T).view(pair)
+        for other, matrix in variables.items():
+            file.create_dataset(other, data=matrix.T).attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as raw:
         text = b"MATLAB 7.3 MAT-file, Created by: torchbeam, HDF5 schema 1.00 ."
         raw.write(text.ljust(116) + bytes(8) + b"\x00\x02IM")

@@ -17,7 +17,7 @@ from torchbeam.extraction.output import Output
 from torchbeam.extraction.outputs import MOST_SOURCES, Outputs
 from torchbeam.extraction.signal import Outcome
 from torchbeam.extraction.tunings import joined, shifted
-from torchbeam.frontend.sources import ENDLESS, Source, is_endless
+from torchbeam.frontend.sources import Source, is_endless
 from torchbeam.recordings.segments import CaptureSegment
 from torchbeam.recordings.writers import Stream
 
@@ -151,7 +151,7 @@ class Extraction:
 def _stream(capture: Capture, segments: list[CaptureSegment]) -> Stream:
     source = capture.source
     dtype = source.read(0, 1).numpy().dtype
-    return Stream("y", (ENDLESS,), dtype, (), source.sample_rate, capture.carrier, segments)
+    return Stream("y", (source.snapshots,), dtype, (), source.sample_rate, capture.carrier, segments)
 
 
 def _plan(source: Source, block: int) -> str:

@@ -82,6 +82,7 @@ class Destinations:
         """Refuse to start if so many signals of the source's length would fill the disk."""
         if self.output is None or self.is_piped or is_endless(source):
             return
+        signals += self.output.suffix.lower() in (".mat", ".sigmf")  # These are packed from a first copy.
         needed = signals * source.snapshots * source.read(0, 1).itemsize
         if needed > (free := shutil.disk_usage(self.output.parent).free):
             raise ValueError(

@@ -70,8 +70,8 @@ def test_a_signal_ends_the_stream_with_a_whole_file(suffix, name, expected, feed
 @pytest.mark.parametrize("suffix", READERS)
 def test_an_error_in_a_live_stream_keeps_what_was_made(suffix, expected, feed, apply):
     def fail():
-        if suffix in ("npy", "wav", "cf32"):  # This is what a process that is killed now would leave.
-            assert len(READERS[suffix](*Path().glob(f"out-*.partial/out.{suffix}"))) > 8000
+        (left,) = Path().glob("out-*.partial/*")  # This is what a process that is killed now would leave.
+        assert len(READERS.get(left.suffix[1:], READERS["cf32"])(left)) > 8000
         raise OSError("the receiver is unplugged")
 
     feed(X.tobytes(), fail)

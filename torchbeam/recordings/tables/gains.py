@@ -93,6 +93,8 @@ def channel_columns(path: Path) -> Named:
     numbers = [name for name in named if is_index(name) and not named[name].imag.any()]
     if numbers and len(np.unique(named[numbers[-1]])) < rows and says(numbers[-1], _CHANNEL):
         raise UnusableFileError(f"its column {numbers[-1]!r} lists a channel more than once")
+    if numbers and not np.isfinite(named[numbers[-1]]).all():
+        raise UnusableFileError(f"its column {numbers[-1]!r} holds NaN or Inf")
     order = np.argsort(named[numbers[-1]].real, kind="stable") if numbers else slice(None)
     named = {name: values[order] for name, values in named.items() if name not in numbers}
     pairs = pair_up(list(named))

@@ -272,7 +272,7 @@ def _numbers(rows: Iterator[Row], width: int, columns: list[int], delimiter: str
             if (number := _parse(cell)) is None or (cell[0] == "(" and cell[-2] not in "ijIJ "):
                 raise UnusableFileError(f"line {line}, column {column + 1}: {cell[:40]!r} is not a number")
             if thousands.possible:
-                thousands.note(cell, line, column)
+                thousands.note(cell, line)
             yield number
     thousands.check(delimiter)
 
@@ -281,24 +281,25 @@ class _Thousands:
     """Whether every point or comma of a table could as well separate thousands, as that of 2,593 could."""
 
     def __init__(self) -> None:
-        self.possible = True
-        self._marked: dict[int, tuple[int, str]] = {}  # Of each column, its first such cell.
-        self._hundreds: set[int] = set()  # The columns with whole numbers of three digits.
+        self.possible, self._has_hundreds = True, False
+        self._first: tuple[int, str] | None = None
 
-    def note(self, cell: str, line: int, column: int) -> None:
+    def note(self, cell: str, line: int) -> None:
         if "," in cell or "." in cell:
             self.possible = not re.search("[.,]", _GROUPED.sub("", cell))
-            self._marked.setdefault(column, (line, cell))
+            self._first = self._first or (line, cell)
         elif len(cell.lstrip("+-")) == 3:
-            self._hundreds.add(column)
+            self._has_hundreds = True
 
     def check(self, delimiter: str) -> None:
-        """Refuse such commas where commas separate the columns too, and otherwise point them out."""
-        for column, (line, cell) in self._marked.items() if self.possible else ():
-            mark = "comma" if "," in cell else "point"
-            cause = f"line {line}: the {mark} in {cell!r} may be a decimal {mark} or separate thousands"
-            advice = "save the table without thousands separators, or with a fourth decimal"
-            if mark == "comma" and delimiter == ",":
-                raise UnusableFileError(f"{cause}; {advice}")
-            if mark == "comma" or column in self._hundreds:
-                return warn(f"{cause}, and is taken as decimal; {advice}")
+        """Refuse such commas among commas. Elsewhere warn of them, and of such points beside hundreds."""
+        if not (self.possible and self._first):
+            return
+        line, cell = self._first
+        mark = "comma" if "," in cell else "point"
+        cause = f"line {line}: the {mark} in {cell!r} may be a decimal {mark} or separate thousands"
+        advice = "save the table without thousands separators, or with a fourth decimal"
+        if mark == "comma" and delimiter == ",":
+            raise UnusableFileError(f"{cause}; {advice}")
+        if mark == "comma" or self._has_hundreds:
+            warn(f"{cause}, and is taken as decimal; {advice}")
