@@ -1,5 +1,6 @@
 """From stored samples to ones that can be beamformed: checked, corrected and searched for sources."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from ..arrays import Array
 from ..doa.estimation import search
 from ..doa.results import Directions
 from ..doa.view import View
-from ..doa.wideband import STRETCH, search_band
+from ..doa.wideband import search_wideband
 from ..frontend.aperture import fractional_bandwidth
 from ..frontend.band import Band
 from ..frontend.blanking import Blanked
@@ -100,10 +101,12 @@ def prepare(
     align: bool = False,
     band: tuple[float, float] | None = None,
     wideband: bool = False,
+    quiet: bool = False,
 ) -> Capture:
     """Stack the corrections on ``source``, warn of its faults and find its sources.
 
-    The arguments are those of :func:`find_directions`.
+    The arguments are those of :func:`find_directions`. ``quiet`` leaves the warnings about the list of
+    sources to the caller.
     """
     sensors, channels = source.sensors, list(range(source.sensors))
     source = Blanked(source)
@@ -114,7 +117,8 @@ def prepare(
     if real:  # Nothing can be done with real samples unless their delays are known.
         fractional_bandwidth(source.sample_rate, source.frequency, real=True)
     if not silent:
-        channels = usable_channels(sample.to(torch.promote_types(sample.dtype, torch.float64)) / level)
+        sample = sample.to(torch.promote_types(sample.dtype, torch.float64)) / level
+        channels = usable_channels(sample, array, (source.sample_rate or 0) / (source.frequency or math.inf))
     elif align:
         raise ValueError(f"the stream's first {HEAD:,} snapshots are silent, so its lags cannot be measured")
 
@@ -134,7 +138,12 @@ def prepare(
         raise ValueError("wideband processing needs the sensors' positions, and not only steering vectors")
     if wideband:
         _bandwidth(capture)
-    return capture if silent else _searched(capture, elevation, level)
+    capture = capture if silent else _searched(capture, elevation, level)
+    # If the channels are out of step, these only repeat that.
+    if capture.directions is not None and capture.in_step and not quiet:
+        for message in capture.directions.warnings:
+            warnings.warn(message, stacklevel=3)
+    return capture
 
 
 def known(source: Source) -> Source:
@@ -206,22 +215,13 @@ def _bandwidth(capture: Capture) -> float:
     return fractional_bandwidth(capture.source.sample_rate, capture.source.frequency, capture.is_real)
 
 
-def _stretches(source: Source) -> list[Tensor]:
-    """Up to three runs of consecutive snapshots, evenly spread."""
-    count = min(3, max(1, source.snapshots // STRETCH))
-    starts = [max(0, (2 * k + 1) * source.snapshots // (2 * count) - STRETCH // 2) for k in range(count)]
-    return [source.read(start, start + STRETCH) for start in starts]
-
-
 def _searched(capture: Capture, elevation: float, level: float) -> Capture:
     array, seen = capture.array, known(capture.source)
     if array is None or (array.coverage and array.coverage[0] == array.coverage[1]):
         return capture
     view = View(array, elevation)
     if capture.wideband:
-        found = search_band(_stretches(seen), view, _bandwidth(capture), seen.snapshots, seen.sample_rate)
+        found = search_wideband(seen.read, seen.snapshots, view, _bandwidth(capture), seen.sample_rate)
     else:
         found = search(seen.read, seen.snapshots, level, view, capture.channels, seen.sample_rate)
-    for message in found.warnings if capture.in_step else ():  # Otherwise they only repeat that.
-        warnings.warn(message, stacklevel=4)
     return replace(capture, directions=found)

@@ -113,7 +113,8 @@ def _whole_lags(x: Tensor) -> Tensor:
 def _warn_of(slip: Slip, overlap: Overlap) -> None:
     first, last = (moment(overlap.first + at, overlap.sample_rate) for at in (slip.first, slip.last))
     warnings.warn(
-        f"the lag of channel {slip.channel} changes by {slip.samples:+,} sample{'s' * (abs(slip.samples) > 1)} "
+        f"the lag of channel {slip.channel} changes by {slip.samples:+,} "
+        f"sample{'s' * (abs(slip.samples) > 1)} "
         f"{f'at {first}' if first == last else f'between {first} and {last}'}, as when samples are dropped; "
         "no one shift corrects that, so process the parts before and after it apart",
         stacklevel=5,

@@ -75,5 +75,5 @@ def _direction_flags(found: Directions | None) -> str:
     """The flags that would extract the first source."""
     if not found:
         return "--azimuth DEGREES"
-    height = f" --elevation {round(found[0].elevation, 1) + 0.0}" if found.view.has_height else ""
+    height = f" --elevation {round(found[0].elevation, 1) + 0.0}" if found.has_elevations else ""
     return f"--azimuth {round(found[0].azimuth, 1) + 0.0}{height}"
