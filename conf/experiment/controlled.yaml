@@ -12,6 +12,5 @@ validation:
   every: 300
   batches: 35
 report:
-  scenes: [paper, paper-mismatch, jammed, uncalibrated, high-snr]
   snapshots: 30
   charts_every: null
