@@ -95,6 +95,11 @@ def as_complex(name: str, value: TensorLike, *dimensions: str) -> Tensor:
         raise TypeError(
             f"{name} must be a tensor or a NumPy array of numbers, found {type(value).__name__}; {fix}"
         )
+    if value.is_mps:
+        raise ValueError(
+            f"{name} is on Apple's MPS, which is not supported, as it lacks float64 and complex linear "
+            f"algebra; use {name}.cpu()"
+        )
     if value.dtype not in (torch.complex64, torch.complex128):
         raise TypeError(
             f"{name} must be complex64 or complex128, found {value.dtype}; join I and Q with "
