@@ -1,3 +1,3 @@
-from tests.recordings.conftest import in_empty_folder, no_unexpected_doubt, x
+from tests.recordings.conftest import in_empty_folder, no_unexpected_warning, x
 
-__all__ = ["in_empty_folder", "no_unexpected_doubt", "x"]
+__all__ = ["in_empty_folder", "no_unexpected_warning", "x"]

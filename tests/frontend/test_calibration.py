@@ -46,7 +46,7 @@ def test_a_tone_gives_gains_and_phases(frequency):
     assert not calibration.delays.any()
 
 
-def test_a_doubtful_reference_is_pointed_out():
+def test_a_poor_reference_is_pointed_out():
     rng = np.random.default_rng(0)
     with pytest.raises(ValueError, match="no signal in common"):
         Calibration.estimate(noise(rng, 2000, 4))

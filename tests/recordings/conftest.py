@@ -22,7 +22,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def no_unexpected_doubt():
+def no_unexpected_warning():
     """A file that is clear is read without a warning."""
     with warnings.catch_warnings():
         warnings.filterwarnings("error", category=UserWarning, module="torchbeam")

@@ -91,9 +91,9 @@ class Calibration:
                 f"{source.sensors} channels, found shape {tuple(a.shape)}"
             )
         delays = measure_lags(source, fine=True, bands=1)
-        response, heard = _common_response(excerpt(Overlap(Aligned(source, delays))))
+        response, reached = _common_response(excerpt(Overlap(Aligned(source, delays))))
         gains = response / a
-        return cls((gains / gains[heard][0]).where(heard, 1), delays)
+        return cls((gains / gains[reached][0]).where(reached, 1), delays)
 
     @classmethod
     def read(
@@ -223,7 +223,7 @@ def _vector(name: str, values: object, kind: type) -> Tensor:
 
 
 def _common_response(x: Tensor) -> tuple[Tensor, Tensor]:
-    """The response g of the one source in x (snapshots, sensors), and which channels hear it.
+    """The response g of the one source in x (snapshots, sensors), and which channels it reaches.
 
     R = ggᴴ + D is fitted off the diagonal alone, as each receiver adds noise of its own level.
     """
@@ -239,8 +239,8 @@ def _common_response(x: Tensor) -> tuple[Tensor, Tensor]:
     matrix = (matrix / outer(scale, scale)).nan_to_num(0)
     between = matrix - matrix.diagonal().diag()
     chance = min(0.9, math.sqrt((12 + math.log(len(matrix))) / len(x)))
-    heard = between.abs().amax(1) > chance
-    if heard.sum() <= max(1, len(heard) // 2):
+    reached = between.abs().amax(1) > chance
+    if reached.sum() <= max(1, len(reached) // 2):
         raise ValueError(
             "the reference's channels have no signal in common; record a noise source or one transmitter "
             "that all of them receive"
@@ -249,9 +249,9 @@ def _common_response(x: Tensor) -> tuple[Tensor, Tensor]:
     for _ in range(30):
         values, vectors = torch.linalg.eigh(between + abs2(g).clamp(max=1).diag())
         g = vectors[:, -1] * values[-1].sqrt()
-    if not heard.all():
-        deaf = ", ".join(map(str, (~heard).nonzero()[:, 0].tolist()))
-        warnings.warn(f"the reference does not reach channel {deaf}, which is left as it is", stacklevel=3)
+    if not reached.all():
+        missed = ", ".join(map(str, (~reached).nonzero()[:, 0].tolist()))
+        warnings.warn(f"the reference does not reach channel {missed}, which is left as it is", stacklevel=3)
     misfit = abs2((between - outer(g, g)).fill_diagonal_(0)).sum() - len(g) ** 2 / len(x)
     if misfit > MISFIT**2 * abs2(between).sum():
         warnings.warn(
@@ -259,4 +259,4 @@ def _common_response(x: Tensor) -> tuple[Tensor, Tensor]:
             "calibration will be off",
             stacklevel=3,
         )
-    return g * scale, heard
+    return g * scale, reached

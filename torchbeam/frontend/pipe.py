@@ -165,9 +165,7 @@ class Pipe:
         self.snapshots, self.frequency = ENDLESS, first[1].frequency if first[1] else None
         self.segments: list[CaptureSegment] = []
         reference = self._sorter.reference((Path("-"),))
-        self.noise_source: Recording | None = reference and selected(
-            reference, self.selection and self.selection.channels
-        )
+        self.noise_source: Recording | None = reference and selected(reference, self.selection)
         self._pieces: deque[tuple[int, np.ndarray]] = deque()  # Each with the number of its first snapshot.
         self._received = 0
         self._retuned: Piece | None = None
@@ -188,7 +186,8 @@ class Pipe:
         else:
             self._faults.close()
         if parts:
-            self._pieces.append((self._received, self._finite(np.concatenate(parts))))
+            x = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            self._pieces.append((self._received, self._finite(x)))
         self._received, self.snapshots = count, ENDLESS if count >= stop else count
 
     def _finite(self, x: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ class Recording:
     def noise_source(self) -> "Recording | None":
         """The frames that a KrakenSDR recorded of its noise source at the first tuning, if there are any."""
         reference = self._references.get(0)
-        return selected(reference, self.selection and self.selection.channels) if reference else None
+        return selected(reference, self.selection) if reference else None
 
     def read(self, start: int = 0, stop: int | None = None) -> Tensor:
         """Snapshots ``start`` to ``stop``, counted as in a slice; by default all of them.

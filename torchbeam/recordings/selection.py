@@ -1,7 +1,7 @@
 """Choosing some of a recording's channels."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from ..core.checks import check_integer
@@ -57,6 +57,9 @@ class ChannelSelection:
         """
         larger = sensors != len(self.channels) and max(self.channels) < sensors <= self.total
         return list(self.channels if larger else range(sensors))
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.channels)
 
     def __str__(self) -> str:
         return f"channels {', '.join(map(str, self.channels))} of {self.total}"

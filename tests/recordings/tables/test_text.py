@@ -290,7 +290,7 @@ def test_unclear_positions_are_refused(text, cause):
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "warning"),
     [
         ("1,0.0\n2,0.5\n3,1.0\n", "counts the rows"),
         ("y_furlongs\n0\n1\n", "'furlongs' is none that is known"),
@@ -298,9 +298,9 @@ def test_unclear_positions_are_refused(text, cause):
         ("sensor,y\nA1,0\nA2,0.5\nA3,1\nYhteensa,1.5\n", "'yhteensa', is the sum"),
     ],
 )
-def test_positions_that_may_be_misread_are_pointed_out(text, doubt):
+def test_positions_that_may_be_misread_are_pointed_out(text, warning):
     Path("p.csv").write_text(text)
-    with pytest.warns(UserWarning, match=doubt):
+    with pytest.warns(UserWarning, match=warning):
         read_positions(Path("p.csv"))
 
 

@@ -202,13 +202,14 @@ def read_frames(
     """The frames of successive files; or those of their ``noise`` source, if they have any."""
     if (names := [str(path) for path in paths]) == sorted(names):  # As a wildcard gives them: 1, 10, 2.
         paths = [Path(name) for name in sorted(names, key=natural)]
-    faults, frames, files = Faults(live=False), [], tuple(paths)
+    faults, frames, files = Faults(live=False), list[ReceiverFrame](), tuple(paths)
     for path in paths:
         with reading(path), path.open("rb") as file:
             frames += scan(_File(path.absolute(), file), layout, faults, f"in {path}, " * (len(paths) > 1))
     shapes = Counter(shape_of(frame.header) for frame in frames if frame.header.kind == "data")
     sorter = FrameSorter(faults, max(shapes, key=shapes.__getitem__, default=None))
-    picked, segments, tuning, references = [], [], 0, {}
+    picked, segments, tuning = [], [], 0
+    references: dict[int, Recording | None] = {}
     for frame in frames:
         is_data, segment = sorter.take(frame)
         if segment:
