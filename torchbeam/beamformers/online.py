@@ -13,6 +13,7 @@ from ..core.torch_private import GetAttrKey, register_pytree_node
 from ..functional.criteria import automatic_modulus, moments
 from ..functional.scaling import rescale
 from ..kernels import dispatch
+from ..kernels.triton.verification import verified
 from .modulus import ModulusBased
 from .overrides import bypasses
 
@@ -116,10 +117,30 @@ class Online(ModulusBased):
         self, x: Tensor, a: Tensor, counts: list[int], memory: Memory, seen: int
     ) -> tuple[Tensor, Memory]:
         """Run through ``x``, after ``seen`` snapshots, and keep the weights at ascending ``counts``."""
-        if dispatch.wanted(x, a, *memory, *self.parameters(), stepwise=True) and self._stock():
-            forgetting = self._number("forgetting")
-            w, fields = dispatch.run_online(*self._kernel(), x, a, counts, memory, seen, forgetting)
-            return w, Memory(*fields)
+        tensors = x, a, *memory, *self.parameters()
+        if dispatch.wanted_on_gpu(*tensors):
+            fused = self._stock() and self._has_sound_kernel(x)
+        else:
+            fused = dispatch.wanted(*tensors, stepwise=True) and self._stock()
+        return (self._in_kernel if fused else self._in_torch)(x, a, counts, memory, seen)
+
+    def _has_sound_kernel(self, like: Tensor) -> bool:
+        """Whether the Triton kernel agrees with torch, for the sensors and the device of ``like``."""
+        variant = f"{type(self).__name__} ({self.criterion}{', automatic modulus' * self._auto}"
+        variant += f"{', forgetting' * (self.forgetting < 1)})"
+        return verified(variant, like, self._start, self._in_torch, self._in_kernel)
+
+    def _in_kernel(
+        self, x: Tensor, a: Tensor, counts: list[int], memory: Memory, seen: int
+    ) -> tuple[Tensor, Memory]:
+        w, fields = dispatch.run_online(
+            *self._kernel(), x, a, counts, memory, seen, self._number("forgetting")
+        )
+        return w, Memory(*fields)
+
+    def _in_torch(
+        self, x: Tensor, a: Tensor, counts: list[int], memory: Memory, seen: int
+    ) -> tuple[Tensor, Memory]:
         like, fields = memory, list(memory)
         if self._fixed_modulus is not None:  # Far from ν, derivatives overflow single precision on the way.
             x, a, *fields = widened(x, a, *fields)
@@ -161,7 +182,7 @@ class Online(ModulusBased):
         return 1 / count if self.forgetting == 1 else (1 - forgetting) / (1 - forgetting**count)
 
     def _step(self, memory: Memory, new: Snapshot, look: Look) -> Memory:
-        """Take in one snapshot. On a GPU each operation here is one launch a snapshot: keep them few."""
+        """Take in one snapshot. Each operation here is launched for every snapshot: keep them few."""
         raise NotImplementedError
 
     def _kernel(self) -> tuple[str, tuple[object, ...]]:

@@ -1,4 +1,4 @@
-"""Choosing between torch and a fused kernel, and handing it the tensors. Numba loads only if one runs."""
+"""Choosing between torch and a fused kernel, and handing it the tensors. Their compilers load on use."""
 
 import importlib
 import importlib.util
@@ -24,6 +24,7 @@ Layers = Sequence[Sequence[Scalar | None]]
 _BLOCK_SAMPLES = 1_000_000
 _STEPS = 4_000
 _MANY, _SHORT = 128, 4_000  # Trials, and samples in each.
+_GPU, _GPU_SENSORS = "cuda", 64  # A matrix of more sensors does not fit the registers.
 _UNLEARNED = (1, 0, 0, 1, 0)  # What None stands for in a layer.
 
 _forced: ContextVar[bool | None] = ContextVar("fast_path", default=None)
@@ -31,14 +32,28 @@ _forced: ContextVar[bool | None] = ContextVar("fast_path", default=None)
 
 @contextmanager
 def fast_path(enabled: bool) -> Iterator[None]:
-    """Within the block, use the fused CPU kernels for calls of any size (True) or for none (False).
+    """A context in which the fused kernels serve calls of any size (True), or none (False).
 
-    Outside one, large CPU calls that need no gradient use them if the ``fast`` extra is installed, unless the
-    environment has ``TORCHBEAM_FAST=0``.
+    A fused kernel does in one compiled loop what the torch path does in many operations, and agrees with it
+    to rounding. Outside this context, and unless the environment has ``TORCHBEAM_FAST=0``, they serve large
+    CPU calls if the ``fast`` extra is installed, and the recursions on CUDA if Triton is. A call that needs a
+    gradient always takes the torch path.
+
+    Args:
+        enabled: Whether to use the kernels.
+
+    Raises:
+        ImportError: If they are asked for and none can run.
+
+    Example:
+        >>> trials = tb.Scene().draw(4, 20)
+        >>> with tb.fast_path(False):
+        ...     tb.RLS()(trials.x, trials.a).shape
+        torch.Size([4, 40])
     """
     if not isinstance(enabled, bool):
         raise TypeError(f"enabled must be True or False, found {enabled!r}")
-    if enabled and not _installed():
+    if enabled and not (_installed("numba") or (_installed("triton") and torch.cuda.is_available())):
         raise ImportError(
             "the fused kernels need Numba; install torchbeam with its extra: pip install '.[fast]'"
         )
@@ -51,19 +66,12 @@ def fast_path(enabled: bool) -> Iterator[None]:
 
 def available() -> bool:
     """Whether the kernels are switched on and can run. This loads Numba, and warns once if it cannot."""
-    return _switched_on() and _importable()
+    return _switched_on() and _installed("numba") and _importable()
 
 
 def wanted(x: Tensor, a: Tensor, *others: Tensor, stepwise: bool = False) -> bool:
     """Whether this call should use a kernel. ``stepwise`` work, of many small operations, gains sooner."""
-    # torch cannot see into a kernel, so nothing that it traces or differentiates may use one.
-    if (
-        transformed()
-        or torch.jit.is_tracing()
-        or not x.is_cpu
-        or not _switched_on()
-        or differentiated(x, a, *others)
-    ):
+    if not (_allowed(x, a, *others) and x.is_cpu and _installed("numba")):
         return False
     steps = math.prod(_batch_shape(x, a)) * x.shape[-2]
     large = steps >= _STEPS if stepwise else steps * x.shape[-1] >= _BLOCK_SAMPLES
@@ -92,20 +100,22 @@ def wanted_for_calibration(vectors: Tensor, a: Tensor, snapshots: int) -> bool:
     return wanted(vectors[..., :1, :].expand(*vectors.shape[:-2], snapshots, -1), a, vectors, stepwise=True)
 
 
-def wanted_for_recursion(x: Tensor, a: Tensor, *others: Tensor) -> bool:
-    """As :func:`wanted`, for :func:`run_online`."""
-    return wanted(x, a, *others, stepwise=True)
+def wanted_on_gpu(x: Tensor, *others: Tensor) -> bool:
+    """Whether a recursion should use its Triton kernel. One launch beats many, however small the call."""
+    suits = x.device.type == _GPU and x.dtype == torch.complex64 and x.shape[-1] <= _GPU_SENSORS
+    return suits and _allowed(x, *others) and _installed("triton")
 
 
 def tabulate(mu0: Scalar, layers: Layers) -> tuple[float, np.ndarray]:
     """μ0 as a number and the layers as rows of (step, carry, momentum, modulus, ridge)."""
-    with torch.no_grad():
-        return float(mu0), np.array(
-            [
-                [float(u if v is None else v) for v, u in zip(layer[:5], _UNLEARNED, strict=True)]
-                for layer in layers
-            ]
-        )
+    cells = [
+        mu0,
+        *(u if v is None else v for layer in layers for v, u in zip(layer[:5], _UNLEARNED, strict=True)),
+    ]
+    learned = [cell.detach() for cell in cells if isinstance(cell, Tensor)]
+    read = iter(torch.stack(learned).tolist() if learned else ())  # A device is asked once for all.
+    numbers = np.array([next(read) if isinstance(cell, Tensor) else cell for cell in cells], np.float64)
+    return float(numbers[0]), numbers[1:].reshape(-1, 5)
 
 
 def run_block(
@@ -136,6 +146,10 @@ def run_online(
     forgetting: float,
 ) -> tuple[Tensor, list[Tensor]]:
     """A recursion's weights at each of ``counts``, and its memory after the last."""
+    if x.device.type == _GPU:
+        from .triton.launch import run
+
+        return run(name, settings, x, a, counts, memory, seen, forgetting)
     batch = _batch_shape(x, a)
     fields = [field.detach().clone(memory_format=torch.contiguous_format) for field in memory]
     arrays = tuple(field.view(math.prod(batch), *field.shape[len(batch) :]).numpy() for field in fields)
@@ -246,9 +260,14 @@ def _batch_shape(x: Tensor, a: Tensor) -> tuple[int, ...]:
     return np.broadcast_shapes(x.shape[:-2], a.shape[:-1])
 
 
+def _allowed(*tensors: Tensor) -> bool:
+    """torch cannot see into a kernel, so nothing that it traces or differentiates may use one."""
+    return not (transformed() or torch.jit.is_tracing()) and _switched_on() and not differentiated(*tensors)
+
+
 def _switched_on() -> bool:
     forced = _forced.get()
-    return _installed() and os.environ.get("TORCHBEAM_FAST") != "0" if forced is None else forced
+    return os.environ.get("TORCHBEAM_FAST") != "0" if forced is None else forced
 
 
 @cache
@@ -263,5 +282,5 @@ def _importable() -> bool:
 
 
 @cache
-def _installed() -> bool:
-    return importlib.util.find_spec("numba") is not None
+def _installed(package: str) -> bool:
+    return importlib.util.find_spec(package) is not None

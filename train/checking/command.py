@@ -8,6 +8,7 @@ import torchbeam as tb
 
 _HEADER = (
     "method",
+    "path",
     "trials × snapshots × sensors",
     "CPU ms",
     "device ms",
@@ -20,7 +21,8 @@ _HEADER = (
 def main() -> None:
     """Run the command with the flags in ``sys.argv``. The exit status is 1 if a method disagrees."""
     parser = argparse.ArgumentParser(
-        prog="torchbeam check", description="Check a GPU against the CPU, and time every method on both."
+        prog="torchbeam check",
+        description="Check a GPU against the CPU, and time every method and Triton kernel.",
     )
     parser.add_argument("methods", nargs="*", metavar="METHOD", help="names such as smi (default: all)")
     parser.add_argument("--device", default="cuda", help="cuda, cuda:N or cpu (default: cuda)")
@@ -37,7 +39,7 @@ def main() -> None:
         sys.exit(f"torchbeam check: {cause}")
     say(f"torchbeam {tb.__version__} on {describe_machine(options.device)}")
     say("Errors are in dB of SINR against double precision, and nine trials in ten stay within them.")
-    print(f"\n| {' | '.join(_HEADER)} |\n| --- |{' --: |' * 5} --- |")
+    print(f"\n| {' | '.join(_HEADER)} |\n| --- | --- |{' --: |' * 5} --- |")
     done = []
     try:
         for each in results:
@@ -49,7 +51,7 @@ def main() -> None:
             )
             cells = ["" if math.isnan(value) else f"{value:,.{digits}f}" for value, digits in numbers]
             size = " × ".join(map(str, each.shape))
-            say(f"| {each.method} | {size} | {' | '.join(cells)} | {'yes' if each.agrees else 'NO'} |")
+            say(f"| {' | '.join([each.method, each.path, size, *cells, 'yes' if each.agrees else 'NO'])} |")
             done.append(each)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
@@ -57,6 +59,6 @@ def main() -> None:
     for each in done:
         for remark in each.remarks:
             say(f"- {each.method}: {remark}")
-    failed = [each.method for each in done if not each.agrees]
-    say(f"{len(done) - len(failed)} of {len(done)} methods agree with the CPU.")
+    methods, failed = {each.method for each in done}, {each.method for each in done if not each.agrees}
+    say(f"{len(methods - failed)} of {len(methods)} methods agree with the CPU.")
     sys.exit(1 if failed else 0)

@@ -16,8 +16,8 @@ def check(capsys, *words):
 def test_the_report_has_a_timed_row_for_each_method(capsys):
     status, printed = check(capsys, "smi", "frost", "--device", "cpu", "--trials", "4")
     rows = [line.split(" | ") for line in printed.splitlines() if line.startswith(("| smi", "| frost"))]
-    assert [row[1] for row in rows] == ["4 × 100 × 40", "1 × 4096 × 8"]
-    assert all(float(row[3]) > 0 and row[-1] == "yes |" for row in rows)
+    assert [row[2] for row in rows] == ["4 × 100 × 40", "1 × 4096 × 8"]
+    assert all(float(row[4]) > 0 and row[-1] == "yes |" for row in rows)
     assert status == 0 and torch.__version__ in printed and "2 of 2 methods agree" in printed
 
 

@@ -1,0 +1,1 @@
+"""Kernels for CUDA, in Triton. Only ``recursions`` and ``primitives`` import it."""
