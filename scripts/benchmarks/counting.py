@@ -3,13 +3,18 @@
 Under a dispatch mode the library takes none of its CPU shortcuts, so the count is that of the device's path.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+from unittest.mock import patch
 
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchbeam as tb
+from torchbeam.beamformers import online
+from torchbeam.kernels import dispatch
+from torchbeam.kernels.triton import launch
 
 _FREE = {"_unsafe_view", "lift_fresh", "promote_types"}
 # The host must learn a value, or a shape that depends on values.
@@ -35,8 +40,23 @@ class Counter(TorchDispatchMode):
         return func(*args, **kwargs)
 
 
+@contextmanager
+def with_triton() -> Iterator[None]:
+    """The CPU takes the path of a GPU whose Triton kernels have passed their check.
+
+    All the operations around a kernel run. The launch is stood in for by one operation, which leaves the
+    weights at delay-and-sum's.
+    """
+    with (
+        patch.multiple(dispatch, _GPU="cpu", _installed="triton".__eq__, _switched_on=lambda: True),
+        patch.object(online, "verified", return_value=True),
+        patch.object(launch, "recursion", lambda name, inputs, outputs, *_: outputs[0].zero_()),
+    ):
+        yield
+
+
 def count(call: Callable[[], object]) -> Counter:
-    """The counts of ``call`` on the torch path, after a first call that may fill caches."""
+    """The counts of ``call`` without the CPU's kernels, after a first call that may fill caches."""
     with torch.no_grad(), tb.fast_path(False):
         call()
         with Counter() as counter:

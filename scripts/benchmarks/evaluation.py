@@ -2,33 +2,28 @@
 
 Their number depends on how many calls there are, and not on the trials in a call. So the batches are planned
 for the GPU, the scenes are drawn in full, and the methods run on two trials, grouped into the same calls.
-A recursion does the same at every snapshot, so it runs over a few and the rest are added.
+The GPU is taken to have Triton.
 """
 
 import argparse
 from collections import Counter as Multiset
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from unittest.mock import patch
 
 import torch
 from hydra import compose, initialize_config_module
-from torch import Tensor, nn
 
-import torchbeam as tb
 from torchbeam.comparison.compare import plan_comparison
 from torchbeam.comparison.plan.points import Plan
 from torchbeam.comparison.plan.sampling import Sampling
-from torchbeam.comparison.run import scoring
 from torchbeam.comparison.run.measuring import Measurer
 from torchbeam.comparison.run.memory import Room, find_room
 from torchbeam.comparison.run.pieces import Task, split
-from torchbeam.comparison.run.preparation import is_recursive, prepared
+from torchbeam.comparison.run.preparation import prepared
 from torchbeam.train.evaluation.settings import comparison_arguments
 from torchbeam.train.options import SAMPLING
 
-from .counting import Counter
+from .counting import Counter, with_triton
 
 _SAMPLE = 2
 
@@ -42,7 +37,7 @@ def count_evaluation(overrides: list[str], free_gb: float) -> tuple[int, Room]:
     with patch.object(torch.cuda, "mem_get_info", return_value=(free_gb * 1e9, free_gb * 1e9)):
         room = find_room(plan.jobs, replace(sampling, device=torch.device("cuda", 0)), len(plan.points))
     sizes = Multiset(map(len, split([range(sampling.trials)], room.batch)))
-    with Counter() as warming, tb.fast_path(False), prepared(plan.jobs, sampling):
+    with with_triton(), Counter() as warming, prepared(plan.jobs, sampling):
         pass
     batches = sum(times * _batch(plan, sampling, size, room.call // size) for size, times in sizes.items())
     return warming.operations + batches, room
@@ -58,32 +53,10 @@ def _batch(plan: Plan, sampling: Sampling, size: int, scenes_at_once: int) -> in
         return counter.operations
 
     measurer = Measurer(plan, sampling, Room(_SAMPLE, _SAMPLE * scenes_at_once))
-    counter = Counter()
-    shortened = patch.object(scoring, "_weights", partial(_shortened, scoring._weights, counter))
-    with torch.no_grad(), tb.fast_path(False), shortened, counter:
+    with torch.no_grad(), with_triton(), Counter() as counter:
         measurer.measure(Task(range(_SAMPLE), tuple(range(len(plan.points)))))
     # A CPU draws in more pieces than a GPU, so this errs on the high side.
     return counter.operations - drawing(_SAMPLE) + drawing(size)
-
-
-def _shortened(
-    weights: Callable[..., Tensor],
-    counter: Counter,
-    model: nn.Module,
-    counts: tuple[int, ...],
-    *inputs: Tensor,
-) -> Tensor:
-    """``weights``, counted as if a recursion had run to its end."""
-    few = tuple(range(2, 2 + len(counts)))
-    if not is_recursive(model) or counts[-1] <= few[-1]:
-        return weights(model, counts, *inputs)
-    start = counter.operations
-    weights(model, few, *inputs)
-    middle = counter.operations
-    w = weights(model, (*few[:-1], few[-1] + 1), *inputs)
-    each = counter.operations - middle - (middle - start)
-    counter.operations = middle + each * (counts[-1] - few[-1])
-    return w
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from torchbeam.beamformers import catalogue
 from torchbeam.beamformers.wideband.base import delays_for
 from torchbeam.comparison.run.preparation import is_recursive
 
-from .counting import count, per_snapshot
+from .counting import count, per_snapshot, with_triton
 from .evaluation import count_evaluation
 from .measure import Stopwatch
 
@@ -22,12 +22,11 @@ def launch_table(trials: int, _watch: Stopwatch) -> Iterator[list[str]]:
         scene = wide if isinstance(catalogue.build(name, narrow.array), tb.WidebandBeamformer) else narrow
         model = catalogue.build(name, scene.array)
         drawn = scene.draw(2, 2048 if scene is wide else 8 if is_recursive(model) else 100)
-        counter = count(partial(model, drawn.x, drawn.a, **delays_for(model, drawn)))
-        operations = (
-            f"{per_snapshot(model, drawn):.0f} a snapshot"
-            if is_recursive(model)
-            else f"{counter.operations:,}"
-        )
+        with with_triton():
+            counter = count(partial(model, drawn.x, drawn.a, **delays_for(model, drawn)))
+        operations = f"{counter.operations:,}"
+        if is_recursive(model):
+            operations += f"; without Triton, {per_snapshot(model, drawn):.0f} a snapshot"
         yield [f"`{name}`", operations, str(counter.reads), str(counter.solvers)]
     overrides = ["experiment=paper", f"trials={trials}"]
     total = count_evaluation(overrides, 16)[0]

@@ -1,10 +1,12 @@
 """What would hurt on a GPU, checked without one, and agreement with the CPU where there is one."""
 
+from functools import partial
+
 import pytest
 import torch
 
 import torchbeam as tb
-from scripts.benchmarks.counting import Counter, count, per_snapshot
+from scripts.benchmarks.counting import Counter, count, per_snapshot, with_triton
 from tests.beamformers.catalogue import every_beamformer
 from tests.beamformers.test_bad_input import BAD_PAIRS, A, X, with_entry
 from tests.support import OneDevice, assert_same, needs_cuda, noise, small_trials
@@ -66,6 +68,23 @@ def test_checks_that_wait_for_the_end_give_the_same_errors(model):
 )
 def test_a_snapshot_takes_few_operations(model, most):
     assert 0 < per_snapshot(model, small_trials(snapshots=5, dtype=torch.complex64)) <= most
+
+
+@pytest.mark.parametrize("model", [tb.CCMAVF(statistics="recursive"), tb.RLS(), tb.SG("ccm")])
+def test_with_triton_more_snapshots_take_no_more_operations(model):
+    trials = small_trials(snapshots=60, dtype=torch.complex64)
+    with with_triton():
+        few, many = (count(partial(model, trials.x[:, :size], trials.a)) for size in (3, 60))
+    assert many.operations <= few.operations < 100 and many.reads == 1
+
+
+@pytest.mark.parametrize("criterion", ["cmv", "ccm"])
+def test_a_learning_curve_of_mswf_takes_few_more_operations_than_one_point(criterion):
+    model, trials = tb.MSWF(criterion, modulus="auto"), small_trials(snapshots=30)
+    one, twelve = (count(partial(model.trajectory, trials.x, trials.a, at)) for at in ([30], range(7, 31, 2)))
+    assert twelve.operations < 1.5 * one.operations
+    expected = torch.stack([model(trials.x[:, :size], trials.a) for size in range(4, 31)], 1)
+    assert_same(model.trajectory(trials.x, trials.a, range(4, 31)), expected)
 
 
 @needs_cuda

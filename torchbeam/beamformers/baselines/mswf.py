@@ -6,10 +6,23 @@ import torch
 from torch import Tensor
 
 from ...core.checks import check_integer, check_number
-from ...core.linalg import add_diagonal, constrained_solve, matvec, mean_power, normalise
+from ...core.linalg import (
+    abs2,
+    add_diagonal,
+    combine,
+    constrained_solve,
+    energy,
+    matched,
+    matvec,
+    mean_power,
+    normalise,
+    output,
+)
 from ...dsp.covariance import covariance
-from ..criteria import solve_ccm
+from ...functional.criteria import automatic_modulus, moments, solve_ccm
 from ..modulus import ModulusBased
+
+_GROUP = 12  # Counts of snapshots that are solved at once. Each holds a matrix for every trial.
 
 
 class MSWF(ModulusBased):
@@ -41,6 +54,33 @@ class MSWF(ModulusBased):
         if self.criterion == "cmv":
             return self._solve_reduced(covariance(x), None, a)
         return solve_ccm(partial(self._solve_reduced, a=a), x, a, self.iterations, auto=self._auto)
+
+    def _solve_prefixes(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
+        groups = (counts[start : start + _GROUP] for start in range(0, len(counts), _GROUP))
+        return torch.cat(
+            [self._solve_group(x[..., : each[-1], :], a[..., None, :], each) for each in groups], -2
+        )
+
+    def _solve_group(self, x: Tensor, a: Tensor, counts: list[int]) -> Tensor:
+        """:meth:`solve` with the counts as one more dimension of the batch, for all but the covariances."""
+        if self.criterion == "cmv":
+            return self._solve_reduced(torch.stack([covariance(x[..., :n, :]) for n in counts], -3), None, a)
+        sizes = torch.stack([x.real.new_full((1,), count) for count in counts])
+        shares = (torch.arange(x.shape[-2], device=x.device) < sizes) / sizes  # (counts, snapshots)
+        w, shared = matched(a), x[..., None, :, :]
+        received = shares @ energy(x) / energy(a) if self._auto else None
+        for _ in range(self.iterations):
+            y = output(w, shared).conj().resolve_conj()
+            y = y.expand(*y.shape[:-2], *shares.shape)
+            matrices = [covariance(y[..., k, :n, None] * x[..., :n, :]) for k, n in enumerate(counts)]
+            p = combine(shares * y, shared)
+            if received is not None:
+                amplitude, power, fourth = (
+                    (shares * term).sum(-1, keepdim=True) for term in moments(abs2(y))
+                )
+                p = automatic_modulus(amplitude, power, fourth, received) * p
+            w = self._solve_reduced(torch.stack(matrices, -3), p, a)
+        return w
 
     def _solve_covariance(self, matrix: Tensor, a: Tensor, snapshots: int | None) -> Tensor:
         if self.criterion == "ccm":
