@@ -104,8 +104,8 @@ def test_degenerate_inputs_agree_with_torch(name, launches, unchecked):
     model = MODELS[name]()
     for names, x, a in degenerate_batches(model, torch.complex64):
         x = x[:, 4:8] if x.shape[1] > 4 else x  # Interpreting is slow. This still starts with zeros.
-        expected, precise = (in_torch(model, each, a) for each in (x, x.cdouble()))
-        error, rounding = ((w - expected).norm(dim=-1) / expected.norm(dim=-1) for w in (model(x, a), precise))
+        expected, wide = (in_torch(model, each, a) for each in (x, x.cdouble()))
+        error, rounding = ((w - expected).norm(dim=-1) / expected.norm(dim=-1) for w in (model(x, a), wide))
         # Where rounding decides torch's answer too, the kernel may differ from it as much as complex128 does.
         assert not failing(names, (error < 1e-3 + 2 * rounding)[:, None])
         assert (rounding > 1e-3).sum() <= 2

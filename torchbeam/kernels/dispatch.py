@@ -28,6 +28,7 @@ _GPU, _GPU_SENSORS = "cuda", 64  # A matrix of more sensors does not fit the reg
 _UNLEARNED = (1, 0, 0, 1, 0)  # What None stands for in a layer.
 
 _forced: ContextVar[bool | None] = ContextVar("fast_path", default=None)
+_long_run: ContextVar[bool] = ContextVar("long_run", default=False)
 
 
 @contextmanager
@@ -64,6 +65,16 @@ def fast_path(enabled: bool) -> Iterator[None]:
         _forced.reset(token)
 
 
+@contextmanager
+def long_run() -> Iterator[None]:
+    """Within ``fast_path(True)``, still leave to torch the calls in which even a loaded kernel is slower."""
+    token = _long_run.set(True)
+    try:
+        yield
+    finally:
+        _long_run.reset(token)
+
+
 def available() -> bool:
     """Whether the kernels are switched on and can run. This loads Numba, and warns once if it cannot."""
     return _switched_on() and _installed("numba") and _importable()
@@ -90,7 +101,8 @@ def wanted_for_network(x: Tensor, a: Tensor, *others: Tensor) -> bool:
     if transformed():
         return False
     many_short = math.prod(_batch_shape(x, a)) > _MANY and x.shape[-2:].numel() < _SHORT
-    return (bool(_forced.get()) or not many_short) and wanted(x, a, *others, stepwise=True)
+    insisted = bool(_forced.get()) and not _long_run.get()
+    return (insisted or not many_short) and wanted(x, a, *others, stepwise=True)
 
 
 def wanted_for_calibration(vectors: Tensor, a: Tensor, snapshots: int) -> bool:

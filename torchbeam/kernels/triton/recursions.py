@@ -1,4 +1,4 @@
-"""The recursions over snapshots: each program takes one trial through all of them, with its state in registers.
+"""The recursions over snapshots: a program takes one trial through them all, with its state in registers.
 
 The kernels share their arguments, which ``launch`` prepares. Pointers are to float32 unless said otherwise.
 
@@ -52,13 +52,13 @@ kernel = triton.jit(do_not_specialize=SIZES)
 
 @kernel
 def sg(
-    data: tensor, rows: tensor, steering: tensor, shares: tensor, slots: tensor, constants: tensor, out: tensor,
-    weights: tensor, matrices: tensor, sums: tensor, input_powers: tensor, running: tensor,
+    data: tensor, rows: tensor, steering: tensor, shares: tensor, slots: tensor, constants: tensor,
+    out: tensor, weights: tensor, matrices: tensor, sums: tensor, input_powers: tensor, running: tensor,
     snapshots: tensor, sensors: tensor, points: tensor, layers: tensor, seen: tensor,
     WIDTH: constexpr, CCM: constexpr, AUTO: constexpr, FADING: constexpr,
 ) -> None:  # fmt: skip
     """``SG._step``. Its constant is the step."""
-    trial, index, live, own, data, out = _places(data, rows, out, snapshots, sensors, points, WIDTH)
+    trial, _, live, own, data, out = _places(data, rows, out, snapshots, sensors, points, WIDTH)
     a, w, step = load(steering + own, live), load(weights + own, live), tl.load(constants)
     input_power, means = tl.load(input_powers + trial), load_means(running + 4 * trial)
     gain = real_inner(a, a)
@@ -77,8 +77,8 @@ def sg(
 
 @kernel
 def rls(
-    data: tensor, rows: tensor, steering: tensor, shares: tensor, slots: tensor, constants: tensor, out: tensor,
-    weights: tensor, matrices: tensor, sums: tensor, input_powers: tensor, running: tensor,
+    data: tensor, rows: tensor, steering: tensor, shares: tensor, slots: tensor, constants: tensor,
+    out: tensor, weights: tensor, matrices: tensor, sums: tensor, input_powers: tensor, running: tensor,
     snapshots: tensor, sensors: tensor, points: tensor, layers: tensor, seen: tensor,
     WIDTH: constexpr, CCM: constexpr, AUTO: constexpr, FADING: constexpr,
 ) -> None:  # fmt: skip
@@ -118,8 +118,8 @@ def rls(
 
 @kernel
 def recursive(
-    data: tensor, rows: tensor, steering: tensor, shares: tensor, slots: tensor, constants: tensor, out: tensor,
-    weights: tensor, matrices: tensor, sums: tensor, input_powers: tensor, running: tensor,
+    data: tensor, rows: tensor, steering: tensor, shares: tensor, slots: tensor, constants: tensor,
+    out: tensor, weights: tensor, matrices: tensor, sums: tensor, input_powers: tensor, running: tensor,
     snapshots: tensor, sensors: tensor, points: tensor, layers: tensor, seen: tensor,
     WIDTH: constexpr, CCM: constexpr, AUTO: constexpr, FADING: constexpr,
 ) -> None:  # fmt: skip
