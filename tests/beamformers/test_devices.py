@@ -20,6 +20,14 @@ def test_stays_on_the_device_and_never_reads_a_value_back(model):
     assert (w.device.type, w.shape, counter.reads) == ("meta", (2, 1, 4), 0)
 
 
+def test_apples_mps_is_refused_with_the_reason(monkeypatch):
+    trials = small_trials()
+    monkeypatch.setattr(torch.Tensor, "is_mps", True, raising=False)
+    for model in (tb.SMI(), tb.Frost()):
+        with pytest.raises(ValueError, match=r"MPS, which is not supported.*x\.cpu\(\)"):
+            model(trials.x, trials.a)
+
+
 def test_the_device_check_notices_a_stray_cpu_tensor():
     with OneDevice(), pytest.raises(AssertionError, match="mixes"):
         torch.ones(2, 2, device="meta") @ torch.ones(2, 2)

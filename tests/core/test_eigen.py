@@ -1,6 +1,7 @@
 """The eigensolver: its derivatives, and what happens when a device gets it wrong."""
 
 from contextlib import nullcontext
+from functools import partial
 
 import pytest
 import torch
@@ -59,6 +60,52 @@ def test_512_matrices_of_40_sensors_are_right_and_raise_no_alarm(device):
     with Counter():
         values, vectors = eigen.eigh(matrix)
     assert_same((vectors * values[:, None] @ vectors.mH).flatten(1), matrix.flatten(1), 1e-4)
+
+
+@pytest.fixture
+def limited(monkeypatch):
+    """A single-precision solver that, like cuSOLVER's, refuses batches over a given size."""
+    solve = torch.linalg.eigh
+
+    def refusing(most, error, matrix):
+        if matrix.dtype == torch.complex64 and matrix.shape[:-2].numel() > most:
+            raise error("cusolver error: CUSOLVER_STATUS_INVALID_VALUE")
+        return solve(matrix)
+
+    return lambda *limit: monkeypatch.setattr(torch.linalg, "eigh", partial(refusing, *limit))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_batch_that_is_too_large_for_cusolver_is_split(limited):
+    limited(32_000, RuntimeError)
+    matrix = covariance(noise(3, 11_000, 4, 2, dtype=torch.complex64))
+    values, vectors = eigen.eigh(matrix)
+    assert_same((vectors * values[..., None, :] @ vectors.mH).flatten(-2), matrix.flatten(-2), 1e-5)
+
+
+def test_a_split_batch_has_the_same_gradient(monkeypatch):
+    trials = small_trials(5)
+    x = trials.x.requires_grad_()
+    gradients = []
+    for size in (5, 2):
+        monkeypatch.setattr(eigen, "_BATCH", size)
+        gradients.append(torch.autograd.grad(tb.RobustCapon()(x, trials.a).abs().sum(), x)[0])
+    assert_same(*gradients)
+
+
+@pytest.mark.parametrize("error", [RuntimeError, torch.linalg.LinAlgError])
+def test_a_solver_that_fails_on_a_device_is_named_and_the_cpu_steps_in(limited, error):
+    trials, model = small_trials(dtype=torch.complex64), tb.RobustCapon()
+    expected = model(trials.x, trials.a)
+    limited(0, error)
+    with pytest.warns(RuntimeWarning, match="eigh failed on cpu.*CUSOLVER_STATUS_INVALID_VALUE"), Counter():
+        assert_same(model(trials.x, trials.a), expected)
+
+
+def test_a_device_that_runs_out_of_memory_says_so(limited):
+    limited(0, torch.OutOfMemoryError)
+    with pytest.raises(torch.OutOfMemoryError), Counter():
+        eigen.eigh(covariance(noise(2, 9, 3, dtype=torch.complex64)))
 
 
 def test_a_matrix_that_is_not_finite_spoils_only_itself():

@@ -6,8 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .readback import Retry, differentiated, expect, on_host, one_read, readable, widened
+from .readback import Retry, differentiated, expect, on_host, one_read, readable, transformed, widened
 
+# cuSOLVER refuses batches of over about 32,000 matrices: mujocolab/mjlab#732.
+_BATCH = 16_384
 # Whether each device's eigensolver has been right so far. Those that are not listed have not been used.
 _sound: dict[torch.device, bool] = {}
 
@@ -31,17 +33,29 @@ def _decompose(matrix: Tensor) -> tuple[Tensor, Tensor]:
     given, function = matrix, _Eigh if torch.compiler.is_compiling() else _EighWithTangents
     trusted = _sound.get(matrix.device, True)
     # Derivatives divide by the gaps between eigenvalues, which single precision blurs beside a jammer.
-    matrix = (
-        widened(matrix)[0] if trusted else matrix.cpu().to(torch.promote_types(matrix.dtype, torch.float64))
-    )
+    matrix, eps = widened(matrix)[0] if trusted else _on_cpu(matrix), torch.finfo(given.dtype).eps
     solve = function.apply if differentiated(matrix) else function.forward
-    values, vectors = solve(matrix, torch.finfo(given.dtype).eps)
+    try:
+        values, vectors = solve(matrix, eps)
+    except RuntimeError as error:
+        if on_host(matrix) or not readable(matrix) or isinstance(error, torch.OutOfMemoryError):
+            raise
+        warnings.warn(
+            f"torch.linalg.eigh failed on {given.device}, so the slower CPU takes this call: {error}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        values, vectors = solve(_on_cpu(matrix), eps)
     values, vectors = values.to(given.real), vectors.to(given)
     # pytorch/pytorch#192483 reports wrong vectors on CUDA that depend on the batch and on earlier calls.
     if trusted and readable(given) and not (on_host(given) and given.device in _sound):
         _sound[given.device] = True
         expect(_is_right(given.detach(), values.detach(), vectors.detach()), lambda: _distrust(given.device))
     return values, vectors
+
+
+def _on_cpu(matrix: Tensor) -> Tensor:
+    return matrix.cpu().to(torch.promote_types(matrix.dtype, torch.float64))
 
 
 def _is_right(matrix: Tensor, values: Tensor, vectors: Tensor) -> Tensor:
@@ -74,8 +88,11 @@ class _Eigh(torch.autograd.Function):
 
     @staticmethod
     def forward(matrix: Tensor, eps: float) -> tuple[Tensor, Tensor]:
-        values, vectors = torch.linalg.eigh(matrix)
-        return values, vectors
+        if transformed() or matrix.shape[:-2].numel() <= _BATCH:
+            values, vectors = torch.linalg.eigh(matrix)
+            return values, vectors
+        values, vectors = zip(*map(torch.linalg.eigh, matrix.flatten(0, -3).split(_BATCH)), strict=True)
+        return torch.cat(values).reshape(matrix.shape[:-1]), torch.cat(vectors).reshape(matrix.shape)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Tensor, float], output: tuple[Tensor, Tensor]) -> None:

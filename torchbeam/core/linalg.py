@@ -49,8 +49,7 @@ def normalise(v: Tensor) -> tuple[Tensor, Tensor]:
 def norm(v: Tensor) -> Tensor:
     """‖v‖, shape (..., 1). The squares are summed in double precision, where single's cannot overflow."""
     parts = torch.view_as_real(v)
-    wide = None if v.is_mps else torch.float64
-    return torch.linalg.vector_norm(parts, dim=(-2, -1), dtype=wide)[..., None].to(parts.dtype)
+    return torch.linalg.vector_norm(parts, dim=(-2, -1), dtype=torch.float64)[..., None].to(parts.dtype)
 
 
 def real_inner(u: Tensor, v: Tensor) -> Tensor:

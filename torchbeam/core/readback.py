@@ -61,8 +61,8 @@ def differentiated(*values: Tensor) -> bool:
 
 
 def widened(*values: Tensor) -> list[Tensor]:
-    """``values``, in double precision if a derivative may be taken through them and the device has it."""
-    if not differentiated(*values) or values[0].is_mps:
+    """``values``, in double precision if a derivative may be taken through them."""
+    if not differentiated(*values):
         return list(values)
     return [value.to(torch.promote_types(value.dtype, torch.float64)) for value in values]
 
