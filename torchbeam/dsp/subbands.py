@@ -48,7 +48,7 @@ def analyse(x: Tensor, matrix: Tensor, bins: int) -> Tensor:
     excess = (power / (_LINE * power.log().mean(-2, keepdim=True).exp())).square()
     focused = focused + excess / (1 + excess) * (plain - focused)
     outer = ((0.5 - centres(bins, x).abs()) * bins < _OUTER)[:, None, None]
-    better = torch.sigmoid(4 * (_volume(plain) - _volume(focused) - _MARGIN * outer)).to(x.real)
+    better = torch.sigmoid(4 * (_volume(plain) - _volume(focused) - _MARGIN * outer))
     return torch.fft.ifft(plain + better * (focused - plain), dim=-2, norm="ortho")
 
 
@@ -70,7 +70,7 @@ def _split(x: Tensor, bins: int) -> Tensor:
 
 def _volume(bands: Tensor) -> Tensor:
     """The log of the determinant of each subband's covariance, (..., bins, 1, 1)."""
-    return log_determinant(loaded_cholesky(covariance(bands.to(torch.complex128)), FLOOR))[..., None, None]
+    return log_determinant(loaded_cholesky(covariance(bands), FLOOR))[..., None, None]
 
 
 def _whitener(matrix: Tensor, sensors: int) -> Tensor:

@@ -29,6 +29,14 @@ def check_fits(snapshots: int, sensors: int, taps: int, name: str = "snapshots")
         )
 
 
+def doubled(x: Tensor) -> Tensor:
+    """Snapshots in complex128, for a covariance of their stacks.
+
+    In complex64 its rounding would act as a loading some 50 dB below the jammers, and limit their nulls.
+    """
+    return x.to(torch.complex128)
+
+
 def lags(taps: int, like: Tensor) -> Tensor:
     """Each tap's delay in samples, l − c, in the real dtype and on the device of ``like``."""
     return torch.arange(taps, dtype=like.real.dtype, device=like.device) - taps // 2
@@ -99,7 +107,7 @@ def aligned(w: Tensor, x: Tensor) -> Tensor:
     taps = w.shape[-2]
     if taps == 1:
         return output(w[..., 0, :], x)
-    wide = x.to(torch.complex128)
+    wide = doubled(x)
     matrix, flat = stack_covariance(wide, taps), w.flatten(-2).to(wide)
     first, last = _partial_stacks(wide, taps)
     early = _from_leading(matrix, flat, first, taps)

@@ -100,6 +100,3 @@ def aligned(w: Tensor, a: Tensor) -> Tensor:
 def _in_phase(w: Tensor, look: Tensor) -> Tensor:
     gain = inner(w, look)
     return w * gain * (abs2(gain) + FLOOR**2).rsqrt()
-
-
-Survey, survey = GeometricFit, fit_geometry

@@ -116,21 +116,34 @@ def _ridge_solve(gram: Tensor, v: Tensor) -> Tensor:
 
 
 class SelfCalibration(Scanning):
-    """Capon's beamformer on a model of the scene that is fitted together with the sensors' gains and phases.
+    r"""The MVDR beamformer on a model of the scene, fitted together with the sensors' gains and phases.
 
-    The model is x = diag(g) A(θ) s + n, as in Weiss and Friedlander's self-calibration. From the MUSIC peaks,
-    Gauss–Newton steps in g and θ minimise Viberg and Ottersten's weighted subspace fit ‖P⊥ E W½‖². The
-    wanted source is then taken out of the covariance, so that it cannot be cancelled.
+    The model is $x = \mathrm{diag}(g) A(\theta) s + n$, as in Weiss and Friedlander, "Eigenstructure Methods
+    for Direction Finding with Sensor Gain and Phase Uncertainties". From the MUSIC peaks, Gauss–Newton steps
+    in $g$ and $\theta$ minimise the weighted subspace fit of Viberg and Ottersten, "Sensor Array Processing
+    Based on Subspace Fitting", with a prior on the gains:
+
+    $$
+    \| P^\perp E W^{1/2} \|^2 + \| g - 1 \|^2 / \sigma_g^2
+    $$
+
+    $E$ holds the signal eigenvectors, $W$ their inverse variances, and $P^\perp$ projects away from the
+    model's responses. The wanted source is then taken out of the covariance, so that it cannot be cancelled.
 
     It is near the optimum for any signal, from a few more snapshots than sources, while the errors belong to
     the sensors. Errors that depend on direction show as a misfit, and move it towards :class:`Eigenspace`.
 
-    Args:
-        array: Any geometry in the horizontal plane. By default a half-wavelength ULA of the data's size.
-        sector: The wanted source lies within this many beamwidths of the look direction.
-        gain_error: The expected r.m.s. error of a sensor's complex gain: 0.2 is about 0.1 and 10°.
-        iterations: Gauss–Newton steps.
-        sources: The most that are fitted, the wanted one included. The work grows with it.
+    Args: array: Any geometry in the horizontal plane. By default a half-wavelength ULA of the data's size.
+    sector: The wanted source lies within this many beamwidths of the look direction. gain_error: $\sigma_g$,
+    the expected r.m.s. error of a sensor's complex gain: 0.2 is about 0.1 and 10°. iterations: Gauss–Newton
+    steps. sources: The most that are fitted, the wanted one included. The work grows with it.
+
+    Example:
+        >>> scene = tb.Scene(array=tb.ULA(12), interferers=2, interferer_db=20.0, phase_error=10.0)
+        >>> trials = scene.draw(4, 50)
+        >>> w = tb.SelfCalibration()(trials.x, trials.a)
+        >>> bool((tb.optimal_sinr(trials) - tb.output_sinr(w, trials)).median() < 1)
+        True
     """
 
     def __init__(

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from ...core.checks import (
     TensorLike,
+    as_complex,
     check_broadcast,
     check_counts,
     check_finite,
@@ -17,20 +18,35 @@ from ...core.checks import (
 )
 from ...core.readback import one_read
 from ...dsp.taps import check_fits
+from ..overrides import bypasses
 
 Delays = TensorLike | Sequence[float] | None
 
 
 class WidebandBeamformer(nn.Module):
-    """Turns snapshots and a presumed response across the band into a filter, (..., taps, sensors).
+    r"""The base of every wideband (space-time) beamformer: from snapshots to a filter for each sensor.
 
-    The presumed response at f cycles a sample from the carrier is a · exp(−2πj f · delays). The output is
-    y(t) = Σₗ w[l]ᴴ x(t + taps // 2 − l), in step with the wave at the array's origin: see :func:`apply_taps`.
+    The presumed response at $f$ cycles a sample from the carrier is $a_n e^{-2 \pi j f \tau_n}$, where the
+    $\tau_n$ are ``delays``. With $L$ taps and $c = \lfloor L / 2 \rfloor$, :func:`apply_taps` gives the
+    output in step with the wave at the array's origin:
+
+    $$
+    y(t) = \sum_{l=0}^{L-1} w_l^H x(t + c - l)
+    $$
+
     Leading dimensions are optional and broadcast, the filter takes the dtype and device of ``x``, and no
     state is kept between calls. A subclass implements :meth:`solve`.
 
     Args:
-        taps: For each sensor, one sample apart.
+        taps: $L$, for each sensor, one sample apart.
+
+    Example:
+        >>> class Undelayed(tb.WidebandBeamformer):
+        ...     def solve(self, x, a, delays):
+        ...         return tb.SMI()(x, a)[..., None, :]
+        >>> trials = tb.Scene(array=tb.ULA(4), interferers=1).draw(2, 100)
+        >>> Undelayed(taps=1)(trials.x, trials.a).shape
+        torch.Size([2, 1, 4])
     """
 
     def __init__(self, taps: int = 9) -> None:
@@ -55,6 +71,9 @@ class WidebandBeamformer(nn.Module):
         self, x: TensorLike, a: TensorLike, at: Sequence[int] | TensorLike, delays: Delays = None
     ) -> Tensor:
         """The filter after each count of snapshots in ``at``, shape (..., len(at), taps, sensors)."""
+        if bypasses(self, "trajectory", ("forward",)):
+            x = as_complex("x", x, "snapshots", "sensors")
+            return torch.stack([self(x[..., :n, :], a, delays) for n in check_counts(at, x.shape[-2])], -3)
 
         def solve(x: Tensor, a: Tensor, delays: Tensor) -> Tensor:
             counts = check_counts(at, x.shape[-2])

@@ -32,7 +32,7 @@ class Reference(NamedTuple):
 
     def sinr(self, w: Tensor) -> Tensor:
         """An estimate of any filter's SINR as a ratio, (...). It cannot see colouring."""
-        weights = at_frequencies(w, centres(self.matrix.shape[-3], w))
+        weights = at_frequencies(w, centres(self.matrix.shape[-3], w)).to(self.matrix)
         wanted = abs2(inner(weights, self.response)).sum((-2, -1))
         power = inner(weights, matvec(self.matrix, weights)).real.sum((-2, -1))
         return wanted / nonzero((power - wanted).maximum(FLOOR * power))
@@ -41,10 +41,16 @@ class Reference(NamedTuple):
 class BlindWideband(Subband):
     """The wideband default: it needs the wanted source's direction, but no calibration and no pilots.
 
-    It is :class:`Subband` around the pretrained model, with three more steps. Each channel's gain and delay
-    are estimated from all subbands together. Subbands that the wanted signal leaves empty are silenced, since
-    the model would take an interferer for it there. And if the output's modulus is steadier than Gaussian
-    noise's, least-squares CMA refines the filter. See docs/wideband.md.
+    It is :class:`Subband` around the pretrained model, with four more steps:
+
+    1. Self-calibration: each channel's gain, phase and delay are estimated from all subbands together.
+       Otherwise they colour the output.
+    2. Subbands are silenced where the wanted signal is absent, as the model would take an interferer for it
+       there, or where a jammer's grating lobe crosses the look direction.
+    3. With ``envelope_steps``, independent vector extraction separates the source by the power envelope that
+       its subbands share. That tells talkers apart at frequencies where the array is too small to.
+    4. If the output is sub-Gaussian, least-squares CMA (Agee, "The Least-Squares CMA") refines the filter by
+       fitting it to $y / |y|$.
 
     Args:
         beamformer: The narrowband model, or its name.
@@ -53,6 +59,12 @@ class BlindWideband(Subband):
         refinements: Steps of least-squares CMA.
         envelope_steps: Steps that separate the source by its loudness in time, if that varies. Speech needs
             about eight.
+
+    Example:
+        >>> trials = tb.Scene.named("wide-band", array=tb.ULA(4), interferers=2).draw(2, 512)
+        >>> w = tb.BlindWideband(taps=5)(trials.x, trials.a, trials.delays)
+        >>> bool((tb.output_sinr(w, trials) > 5).all())
+        True
     """
 
     def __init__(

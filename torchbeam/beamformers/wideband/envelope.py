@@ -7,8 +7,9 @@ fixed-point one of independent vector extraction for a Gaussian source of varyin
 
 from torch import Tensor
 
-from ...core.linalg import abs2, cholesky_solve, energy, inner, loaded_cholesky, matvec, nonzero, output
+from ...core.linalg import abs2, energy, inner, matvec, nonzero, output
 from ...dsp.covariance import covariance
+from ...dsp.envelope import envelope_step
 from ...dsp.taps import FLOOR
 
 _QUIETEST = 0.03  # Of the mean power. It limits the weight of the pauses.
@@ -31,8 +32,7 @@ def follow_envelope(bands: Tensor, w: Tensor, a: Tensor, steps: int) -> tuple[Te
     matrix = covariance(bands)
     before, start = _fit(matvec(matrix, w), a), _envelope(output(w, bands))
     for _ in range(steps):
-        weighted = covariance(bands * (_envelope(output(w, bands)) + _QUIETEST).rsqrt()[..., None])
-        w = cholesky_solve(loaded_cholesky(weighted, FLOOR), matvec(matrix, w))
+        w = envelope_step(bands, matvec(matrix, w), _envelope(output(w, bands)) + _QUIETEST, FLOOR)
         w = w / nonzero(energy(w)).sqrt()
     response = matvec(matrix, w)
     w = w * inner(response, a) / (energy(a) * nonzero(inner(w, response).real))

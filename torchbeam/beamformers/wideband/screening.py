@@ -107,8 +107,8 @@ def _fit(values: Tensor, w: Tensor, a: Tensor) -> Tensor:
     Both are first cleared of sources much stronger than the output, of which a harmless trace would swamp Rw.
     """
     kept = (1 + values / (_STRONGER * _power(values, w) * energy(a))).rsqrt()
-    seen, presumed = kept * values * w, kept * a
-    return (abs2(inner(presumed, seen)) / (energy(presumed) * energy(seen))).clamp(min=FLOOR)
+    response, presumed = kept * values * w, kept * a
+    return (abs2(inner(presumed, response)) / (energy(presumed) * energy(response))).clamp(min=FLOOR)
 
 
 def _above(value: Tensor, threshold: Tensor | float, order: int) -> Tensor:

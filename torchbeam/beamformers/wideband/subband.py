@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...core.checks import check_integer, check_number
 from ...core.linalg import loaded_cholesky, matvec, output
 from ...dsp.subbands import analyse, synthesise
-from ...dsp.taps import FLOOR, centres, correlate, delayed, solve_stacked, stack_covariance
+from ...dsp.taps import FLOOR, centres, correlate, delayed, doubled, solve_stacked, stack_covariance
 from .. import catalogue
 from .base import WidebandBeamformer
 from .frost import time_delay_and_sum
@@ -40,11 +40,20 @@ class Fit(NamedTuple):
 
 
 class Subband(WidebandBeamformer):
-    """Runs a narrowband beamformer in every subband, and joins the results into one filter.
+    r"""A frequency-domain beamformer: any narrowband method in every subband, joined into one filter.
 
-    Each subband gets the presumed response at its own frequency, a(f), and returns weights with wᴴa(f) = 1.
-    That gives them all one gain and one delay, so their outputs add up to one waveform. The filter is the
-    least-squares fit to that waveform, which also averages the subbands' errors. See docs/wideband.md.
+    Each subband gets the presumed response at its own frequency, and returns weights with $w_f^H a(f) = 1$.
+    That gives them all one gain and one delay, so their outputs add up to one waveform $s$. The filter is the
+    least-squares fit to that waveform, which also averages the subbands' errors:
+
+    $$
+    \min_w \sum_t \left| s(t) - \sum_l w_l^H x(t + c - l) \right|^2
+    $$
+
+    Compare the DFT beamformer in Van Trees, *Optimum Array Processing*. In a plain STFT a strong jammer's
+    change across one subband is a second source, which uses up a sensor. The snapshots are therefore whitened
+    by multichannel linear prediction before they are split, and each subband is coloured again as at its
+    middle frequency.
 
     Args:
         beamformer: Any module with ``forward(x, a)`` that takes two leading dimensions, or the name of one,
@@ -54,6 +63,11 @@ class Subband(WidebandBeamformer):
         bins: The number of subbands. By default about 3.5 for each tap, or fewer if the data are short.
         bandwidth: Sample rate over carrier, for a ``beamformer`` that was given an ``array``. Each subband
             then sees that array in its own wavelengths. Without it, all see the array as at the carrier.
+
+    Example:
+        >>> trials = tb.Scene.named("wide-band", array=tb.ULA(4), interferers=2).draw(2, 512)
+        >>> tb.Subband(tb.SMI(loading=1e-3), taps=5)(trials.x, trials.a, trials.delays).shape
+        torch.Size([2, 5, 4])
     """
 
     def __init__(
@@ -82,14 +96,14 @@ class Subband(WidebandBeamformer):
 
     def _split(self, x: Tensor, a: Tensor, delays: Tensor) -> tuple[Tensor, Tensor, Fit]:
         """The subbands, their presumed responses, and the fit to the snapshots that they cover."""
-        (snapshots, sensors), taps, wide = x.shape[-2:], self.taps, x.to(torch.complex128)
+        (snapshots, sensors), taps, wide = x.shape[-2:], self.taps, doubled(x)
         order = max(0, min(2 * (taps - 1), snapshots // (_SNAPSHOTS_PER_COEFFICIENT * sensors) - 1))
         bins = self.bins or _bins(snapshots - order, sensors, taps)
         first = order + (snapshots - order) % bins  # Whole frames, which end with x.
         bands = analyse(x[..., first - order :, :], stack_covariance(wide, order + 1), bins)
         covered = wide[..., max(first - (taps - 1) // 2, 0) :, :]
         steering = a[..., None, :] * delayed(centres(bins, x), delays)
-        return bands, steering, Fit.of(covered, time_delay_and_sum(a, delays, taps))
+        return bands, steering, Fit.of(covered, time_delay_and_sum(a, delays, taps).to(wide))
 
     def _weights(self, bands: Tensor, steering: Tensor) -> Tensor:
         """Each subband's, (..., bins, sensors)."""
@@ -114,7 +128,7 @@ class Subband(WidebandBeamformer):
 
 def supervised(x: Tensor, signal: Tensor, taps: int) -> Tensor:
     """The least-squares filter for a known ``signal`` (..., snapshots): a reference, and no beamformer."""
-    wide = x.to(torch.complex128)
+    wide = doubled(x)
     fit = Fit.of(wide, wide.new_zeros(taps, x.shape[-1]))
     return fit(signal[..., (taps - 1) // 2 : x.shape[-2] - taps // 2].to(wide)).to(x)
 
