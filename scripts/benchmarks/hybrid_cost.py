@@ -1,4 +1,4 @@
-"""Time the hybrid model, with and without its array, as a multiple of the neural model's time."""
+"""Time the hybrid models, with and without an array, as a multiple of the neural model's time."""
 
 import argparse
 import time
@@ -9,6 +9,7 @@ import torch
 import torchbeam as tb
 from scripts.benchmarks.measure import Stopwatch, milliseconds, on_path, paths
 
+MODELS = "hybrid-ccm-avf", "separating-ccm-avf"
 SIZES = [
     ("uncalibrated", 256, 100),
     ("qam", 256, 30),
@@ -30,13 +31,13 @@ def main() -> None:
     stopwatch = Stopwatch(
         device, options.seconds, time.process_time if options.cpu_time else time.perf_counter
     )
-    print(
-        "| trials × snapshots × sensors | path | neural, ms | hybrid | with `array=` |\n|---|---|--:|--:|--:|"
-    )
+    columns = "neural, ms | hybrid | with `array=` | separating | with `array=`"
+    print(f"| trials × snapshots × sensors | path | {columns} |")
+    print(f"|---|---|{'--:|' * 5}")
     for name, trials, snapshots in SIZES:
         scene = tb.Scene.named(name)
         drawn = scene.draw(trials, snapshots)
-        hybrids = [tb.pretrained("hybrid-ccm-avf", array=array) for array in (None, scene.array)]
+        hybrids = [tb.pretrained(model, array=array) for model in MODELS for array in (None, scene.array)]
         calls = [partial(model, drawn.x, drawn.a) for model in (tb.pretrained("neural-ccm-avf"), *hybrids)]
         for path in paths(device):
             neural, *others = (seconds for seconds, _ in stopwatch(*(on_path(path, call) for call in calls)))
