@@ -90,11 +90,14 @@ class Board:
         for method in scores.keys() - {DELAY_AND_SUM}:
             means = scores[method].mean(0)
             for k, value in enumerate(means if means.ndim else means.expand(depth), 1):
-                self.scalar(f"6 {AGAINST_K} (the step is K)/SINR (dB), {scene}", value, k, method)
+                self.scalar(
+                    f"6 {AGAINST_K} (step = K; set smoothing to 0)/SINR (dB), {scene}", value, k, method
+                )
 
     def figure(self, scene: str, name: str, figure: Figure, step: int) -> None:
         """A chart with axes of its own. TensorBoard's slider moves through the steps."""
-        tag = f"1 Training/{name}, {scene}" if name == AGAINST_K else f"2 Figures/{scene}: {name}"
+        headline = name == AGAINST_K and not self.job  # A sweep has one chart for all its jobs.
+        tag = f"1 Training/{name}, {scene}" if headline else f"2 Figures/{scene}: {name}"
         self._trained().add_figure(tag, figure, step, close=False)
 
     def parameters(self, values: Mapping[str, Tensor], step: int) -> None:

@@ -27,6 +27,7 @@ Scores = dict[str, Tensor]  # SINR in dB by method, with trials first. NaN marks
 ReportSets = dict[str, tuple[tb.Scene | Batches, int]]  # What to report on by name, and at what snapshots.
 
 
+@torch.no_grad()
 def references(model: nn.Module, batch: Batch, unit_power: bool) -> dict[str, nn.Module]:
     """The analytic algorithm and delay-and-sum, with taps if ``model`` has them.
 
@@ -101,7 +102,9 @@ class HeldOut:
         if isinstance(self.scene, tb.Scene):
             return f"simulated trials, {self.snapshots} snapshots"
         source, (batch, count) = self.scene.source, next(self._batches())
-        kind = "windows of the recording" if isinstance(source, Recorded) else "trials of your source"
+        kind = {Recorded: "windows of the recording", OwnTrials: "of your trials"}.get(
+            type(source), "trials of your source"
+        )
         snapshots = (
             f"{count} snapshots" if isinstance(source, FiniteSource) else "its own counts of snapshots"
         )

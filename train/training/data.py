@@ -62,6 +62,11 @@ class Batches(LightningDataModule):
                 f"{type(scene).__name__}.draw must return torchbeam.Trials, or an object with the tensors x "
                 f"and a; found {type(batch).__name__}"
             )
+        if batch.x.ndim != 3 or batch.x.shape[1] <= self.held_out:
+            raise ValueError(
+                f"{type(scene).__name__}.draw must give x as (trials, snapshots, sensors), with more snapshots "
+                f"than the {self.held_out} of loss.held_out; found {tuple(batch.x.shape)}"
+            )
         return batch
 
     def unseen(

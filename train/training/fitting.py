@@ -38,7 +38,7 @@ from .module import Training
 from .monitor import Monitor
 from .preflight import SMALLER, check_memory, check_model, data_warnings, try_batches, try_report
 from .settings import USUAL_SNAPSHOTS, ReportSettings, Validation, fill
-from .sources import SHARES, FiniteSource, Mixture, OwnTrials, Source
+from .sources import SHARES, Batch, FiniteSource, Mixture, OwnTrials, Source, truth_of
 from .summary import TrainingRun, assess
 
 _LOSSES = {"sinr": NegativeSINR, "gap": Gap, "pilot": PilotError, "constant-modulus": ConstantModulus}
@@ -162,68 +162,43 @@ def fit(
 
         objective = _loss(loss, source, home)
         batches = Batches(source, seed, checked.every, checked.batches, getattr(objective, "held_out", 0))
-        check_memory(batches, engine.strategy.root_device)
         start = deepcopy(model).eval()
+        check_memory(batches, engine.strategy.root_device)
         try_batches(start, objective, batches, steps, home)
         batch = batches.draw("validation", 0, home, most=_BATCH)
         sets = report_sets(reporting, batches, batch)
-        with torch.no_grad():
-            simulated = bool(sets) and OWN_DATA not in sets
-            rivals = references(start, batch, simulated)
+        rivals = references(start, batch, unit_power=bool(sets) and OWN_DATA not in sets)
         try_report({TRAINED: start, **rivals}, sets, home)
 
         rate = _rate(lr, optimizer, model, checkpoint)
         optimizer = optimizer if rate is None else partial(optimizer, lr=rate)
         parts = {"model": model, "data": source, "loss": objective, "optimizer": optimizer}
-        numbers = {
-            "steps": steps,
-            "warmup": warmup,
-            "clip": clip,
-            "seed": seed,
-            "validation": asdict(checked),
-        }
-        options = describe(parts | numbers) if config is None else deepcopy(dict(config))
+        numbers = {"steps": steps, "warmup": warmup, "clip": clip, "seed": seed}
+        options = deepcopy(dict(config or describe(parts | numbers | {"validation": asdict(checked)})))
         if loss is None:
             options["loss"] = describe(objective)
         if rate is not None:  # The files keep the number, whatever later releases choose.
             options["optimizer"]["lr"] = rate
         fingerprint = source.fingerprint() if isinstance(source, FiniteSource) else None
-        initial = start.state_dict()
         if checkpoint:
             check_same_run(folder, checkpoint, options, fingerprint)
-            initial = checkpoint.get("start", {})  # Releases up to 0.2.0 did not keep it.
+        initial = checkpoint.get("start", {}) if checkpoint else start.state_dict()  # 0.2.0 did not keep it.
+        pack, unstored = packer(model, config and config["model"])
 
-        name, analytic = type(model).__name__, type(rivals[ANALYTIC]).__name__
-        analytic = "preconditioned " * getattr(rivals[ANALYTIC], "preconditioned", False) + analytic
-        tell(f"Training {name} in {short(folder)}. In brackets: dB over the analytic {analytic}.")
-        if type(source) is not Mixture:
-            tell(f"Loss: {type(objective).__name__}{', by the truth that the data have' * (loss is None)}.")
-        if isinstance(source, FiniteSource):
-            tell(source.statement())
-            for warning in data_warnings(model, batch):
-                tell(f"Warning: {warning}")
+        for line in (*_introduction(model, rivals[ANALYTIC], objective, source, batch, folder), *unstored):
+            tell(line)
         if checkpoint:
             tell(f"Resuming: {checkpoint['global_step']:,} of {steps:,} steps are done.")
-        try:
-            pack = packer(model, config["model"] if config else None)
-        except ValueError as error:
-            if config:
-                raise
-            pack = None
-            tell(f"{MODEL} will hold only the state_dict, since torchbeam.load could not rebuild it: {error}")
-
+        if engine.is_global_zero:
+            write_config(folder, OmegaConf.create(options))
         board = Board(folder, job, rivals[ANALYTIC], options, list(sets))
         checkpoints = Checkpoints(folder, options, pack, {"data": fingerprint, "start": initial})
         monitor = Monitor(board, reporting, sets, rivals, batches, tell)
         engine.callbacks[:] = [monitor, *engine.callbacks, checkpoints]  # type: ignore[attr-defined]
-        if engine.is_global_zero:
-            write_config(folder, OmegaConf.create(options))
-        module = Training(
-            model if model.training else model.train(), objective, optimizer, warmup, clip, seed
-        )
-        engine.fit(
-            module, datamodule=batches, ckpt_path=folder / LAST if checkpoint else None, weights_only=True
-        )
+        if not model.training:  # Otherwise its parts keep the modes that it gave them.
+            model.train()
+        module, last = Training(model, objective, optimizer, warmup, clip, seed), folder / LAST
+        engine.fit(module, datamodule=batches, ckpt_path=last if checkpoint else None, weights_only=True)
         if not engine.is_global_zero:
             return TrainingRun(model.eval(), folder)
 
@@ -236,11 +211,24 @@ def fit(
         run = assess(methods, folder, checkpoints.stored_record(), objective, batches, sets, reporting, rate)
         monitor.conclude(run, device)
         model.to(home)
-        for line in ["", *str(run).splitlines(), f"Best model: {short(folder / MODEL)}"]:
+        for line in ("", *run.text.splitlines(), f"Best model: {short(folder / MODEL)}"):
             tell(line)
         if not job:
             tell(f"Charts: {shell_command('tensorboard', '--logdir', board.folder)}")
         return run
+
+
+def _introduction(
+    model: nn.Module, analytic: nn.Module, loss: Loss, source: Source, batch: Batch, folder: Path
+) -> Iterator[str]:
+    reference = "preconditioned " * getattr(analytic, "preconditioned", False) + type(analytic).__name__
+    yield f"Training {type(model).__name__} in {short(folder)}. In brackets: dB over the analytic {reference}."
+    if type(source) is not Mixture:
+        truth = " and ".join(truth_of(batch)) or "none"
+        yield f"Loss: {getattr(loss, '__name__', type(loss).__name__)}. The data's truth: {truth}."
+    if isinstance(source, FiniteSource):
+        yield source.statement()
+        yield from (f"Warning: {warning}" for warning in data_warnings(model, batch))
 
 
 def _source(data: Any, snapshots: Any, batch_size: int | None, split: Sequence[float] | None) -> Source:
@@ -262,6 +250,8 @@ def _source(data: Any, snapshots: Any, batch_size: int | None, split: Sequence[f
 
 
 def _loss(loss: Loss | str | None, source: Source, device: torch.device) -> Loss:
+    if isinstance(loss, type):
+        raise TypeError(f"loss must be an instance, such as {loss.__name__}(), a function or a name")
     if callable(loss):
         return loss
     if loss is None and isinstance(source, OwnTrials):

@@ -66,15 +66,20 @@ def learning_rate(model: nn.Module) -> float:
     return min(rates, default=_SCALARS_RATE)
 
 
-def packer(model: nn.Module, config: Mapping[str, Any] | None) -> Packer:
-    """How to store ``model``, which ``config`` built if there is one.
+def packer(model: nn.Module, config: Mapping[str, Any] | None) -> tuple[Packer | None, list[str]]:
+    """How to store ``model``, which ``config`` built if there is one; or None, and a note on why not.
 
     Raises:
-        ValueError: If ``torchbeam.load`` could not rebuild the model.
+        ValueError: If ``torchbeam.load`` could not rebuild a config's model, which no caller would hold.
     """
     pack: Packer = storage.pack if config is None else partial(_pack, config=config)
-    storage.unpack(pack(model), classes(model))
-    return pack
+    try:
+        storage.unpack(pack(model), classes(model))
+    except ValueError as error:
+        if config is not None:
+            raise
+        return None, [f"model.pt will hold only the state_dict, as torchbeam.load could not read it: {error}"]
+    return pack, []
 
 
 def classes(model: nn.Module) -> list[type[nn.Module]]:

@@ -119,7 +119,7 @@ class Monitor(Callback):
             self.reference_scores[name] = scores = known | self._held_out(name, methods, device).sinr()
             self.board.scores(name, scores, step)
             sinr, gain = scores[TRAINED], scores[TRAINED] - scores[ANALYTIC]
-            line += f"  {name} " + (failures(gain) or f"{sinr.mean():.2f} dB ({gain.mean():+.2f})")
+            line += f"  {name} " + (failures(gain) or f"{sinr.mean():.2f} dB ({gain.mean():+z.2f})")
         self.tell(line)
         every = self.report.charts_every
         if step == trainer.max_steps or (every is not None and step // every > self.charted // every):

@@ -108,13 +108,14 @@ def assess(
         run.split = source.parts
         if isinstance(source, OwnTrials):
             run.test = source.data[source.parts["test"].start :]
-        paragraphs.append(source.statement())
 
     tables: dict[str, dict[str, Scores]] = {}
     for name, (scene, snapshots) in sets.items():
         test = HeldOut(methods, scene, snapshots, report.test_trials, "test", device)
         run.sinr[name] = scores = test.sinr()
         title = f"Test SINR in dB: {len(scores[TRAINED])} {test.conditions()}"
+        if name == OWN_DATA and isinstance(source, FiniteSource):
+            title += f" ({source.unit} {run.split['test'].start}:{run.split['test'].stop})"
         foreign = name != OWN_DATA and type(source) is not Mixture
         tables.setdefault(title + ", not from your source" * foreign, {})[name] = scores
     _drop_analytic_start(list(run.sinr.values()))
@@ -135,7 +136,7 @@ def assess(
 def mean_and_interval(values: Tensor) -> str:
     """A signed mean with its 95% interval. Differences on the same trials give a paired one."""
     half = interval(values.double().numpy())
-    return failures(values) or f"{values.mean():+.2f}" + ("" if half is None else f" ± {half:.2f}")
+    return failures(values) or f"{values.mean():+z.2f}" + ("" if half is None else f" ± {half:.2f}")
 
 
 def mean(values: Tensor) -> str:

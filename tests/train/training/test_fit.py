@@ -107,10 +107,9 @@ def test_own_trials_are_split_and_tested_as_compare_scores_them(data, snapshots,
     printed = capsys.readouterr().out
     assert "trials 0:28 train, 28:34 validate, and 34:40 test" in printed
     assert re.search(f"Loss: .*{loss}", printed)
-    for name, method in {"trained": run.model, "analytic": tb.CCMAVF()}.items():
-        w = method.trajectory(run.test.x, run.test.a, [snapshots]).detach()
-        expected = tb.output_sinr(w, run.test, [snapshots])[:, 0]
-        np.testing.assert_allclose(run.sinr["held-out"][name], expected, atol=0.01)
+    result = tb.compare({"trained": run.model, "analytic": tb.CCMAVF()}, run.test, snapshots=snapshots)
+    for name in ("trained", "analytic", "delay-and-sum"):
+        np.testing.assert_allclose(run.sinr["held-out"][name], result.sinr(name).ravel(), atol=0.01)
     assert ("optimum" in run.sinr["held-out"]) == (data is TRIALS)
 
 
@@ -188,7 +187,7 @@ def test_a_subclass_is_reported_by_its_own_weights():
     assert run.sinr["held-out"]["analytic"].mean() == pytest.approx(
         mean_sinr(tb.CCMAVF(), run.test), abs=0.01
     )
-    by_layer = curve(run.folder, "6 SINR against K (the step is K)/SINR (dB), held-out")
+    by_layer = curve(run.folder, "6 SINR against K (step = K; set smoothing to 0)/SINR (dB), held-out")
     assert by_layer[3] == pytest.approx(mean_sinr(run.model, TRIALS[28:34]), abs=0.01)
 
 
