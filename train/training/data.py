@@ -64,8 +64,8 @@ class Batches(LightningDataModule):
             )
         if batch.x.ndim != 3 or batch.x.shape[1] <= self.held_out:
             raise ValueError(
-                f"{type(scene).__name__}.draw must give x as (trials, snapshots, sensors), with more snapshots "
-                f"than the {self.held_out} of loss.held_out; found {tuple(batch.x.shape)}"
+                f"{type(scene).__name__}.draw must give x as (trials, snapshots, sensors), with more "
+                f"snapshots than the {self.held_out} of loss.held_out; found {tuple(batch.x.shape)}"
             )
         return batch
 

@@ -222,7 +222,8 @@ def _introduction(
     model: nn.Module, analytic: nn.Module, loss: Loss, source: Source, batch: Batch, folder: Path
 ) -> Iterator[str]:
     reference = "preconditioned " * getattr(analytic, "preconditioned", False) + type(analytic).__name__
-    yield f"Training {type(model).__name__} in {short(folder)}. In brackets: dB over the analytic {reference}."
+    name = type(model).__name__
+    yield f"Training {name} in {short(folder)}. In brackets: dB over the analytic {reference}."
     if type(source) is not Mixture:
         truth = " and ".join(truth_of(batch)) or "none"
         yield f"Loss: {getattr(loss, '__name__', type(loss).__name__)}. The data's truth: {truth}."

@@ -163,7 +163,8 @@ def _blind_notes(
     if run.sinr:
         yield f"{_BLIND} Judge by the SINR above."
         return
-    yield f"{_BLIND} These data cannot show whether the output is better; a pilot would (source.pilot)."
+    yield f"{_BLIND} These data cannot show whether the output is better; a known waveform would."
+    yield "Give it as a recording's source.pilot, or as the signal of your trials."
     batch, before = data.draw("test", 0, device), START if START in methods else ANALYTIC
     outputs = (
         normalise(held_out_output(methods[each], batch, data.held_out))[0] for each in (TRAINED, before)
