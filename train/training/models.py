@@ -16,6 +16,7 @@ from torchbeam.arrays import recipe
 from torchbeam.core.checks import check_number
 
 from ..config import build
+from .controller import Controller
 
 _SCALARS_RATE = 0.03
 
@@ -40,7 +41,15 @@ def build_model(config: dict[str, Any], seed: int) -> nn.Module:
 def stored_model(init: str, model: nn.Module) -> nn.Module:
     """That of a file or a pretrained name. Of foreign classes, a file may name only those in ``model``."""
     is_file = Path(init).suffix or Path(init).exists()
-    return tb.load(init, trust=classes(model)) if is_file else tb.pretrained(init)
+    try:
+        return tb.load(init, trust=[Controller, *classes(model)]) if is_file else tb.pretrained(init)
+    except ValueError as error:
+        reason, untrusted, _ = str(error).partition("; if you trust")
+        if untrusted:
+            raise ValueError(
+                f"{reason}; if you trust that code, set model= to a config that names it"
+            ) from None
+        raise
 
 
 def misfit(model: nn.Module, stored: nn.Module) -> str:
