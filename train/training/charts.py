@@ -56,8 +56,8 @@ def against_k(comparison: HeldOut) -> Scores | None:
     analytic = comparison.methods[ANALYTIC]
     if not has_layers(analytic):
         return None
-    if hasattr(analytic, "iterations"):
-        analytic = rebuilt(type(analytic), analytic, iterations=2 * analytic.iterations)
+    if isinstance(depth := getattr(analytic, "iterations", None), int):
+        analytic = rebuilt(type(analytic), analytic, iterations=2 * depth)
     return replace(comparison, methods=comparison.methods | {ANALYTIC: analytic}).by_layer()
 
 
@@ -68,7 +68,10 @@ def sweep_against_k(lines: dict[str, dict[int, float]], label: str) -> Figure:
         axes, colours = figure.subplots(), cycle(_SERIES)
         for name, points in lines.items():
             style = _LINES.get(name) or {"color": next(colours)}
-            marks = {"marker": "o" * (name not in (OPTIMUM, DELAY_AND_SUM)), "markersize": 3.5}
+            marks: dict[str, Any] = {
+                "marker": "o" * (name not in (OPTIMUM, DELAY_AND_SUM)),
+                "markersize": 3.5,
+            }
             axes.plot(
                 *zip(*sorted(points.items()), strict=True), label=name.replace("$", r"\$"), **style | marks
             )

@@ -35,8 +35,8 @@ def references(model: nn.Module, batch: Batch, unit_power: bool) -> dict[str, nn
     is compared with CCM-AVF, with one iteration for each of its layers, and ν = 1 if the data have
     ``unit_power``.
     """
-    taps = [taps_of(model)] * is_tapped(model)
-    unadapted = tb.TimeDelayAndSum(*taps) if taps else tb.DelayAndSum()
+    taps = taps_of(model) if is_tapped(model) else 0
+    unadapted = tb.TimeDelayAndSum(taps) if taps else tb.DelayAndSum()
     for cls in type(model).__mro__:
         names = inspect.signature(cls).parameters if cls.__module__.startswith("torchbeam.") else {}
         if "learnable" in names and all(hasattr(model, name) for name in names):
@@ -44,7 +44,8 @@ def references(model: nn.Module, batch: Batch, unit_power: bool) -> dict[str, nn
     kept: dict[str, Any] = {"modulus": 1.0 if unit_power else "auto"}
     if has_layers(model):
         kept["iterations"] = layers(model, batch).shape[1]
-    return {ANALYTIC: (tb.TappedCCMAVF if taps else tb.CCMAVF)(*taps, **kept), DELAY_AND_SUM: unadapted}
+    analytic = tb.TappedCCMAVF(taps, **kept) if taps else tb.CCMAVF(**kept)
+    return {ANALYTIC: analytic, DELAY_AND_SUM: unadapted}
 
 
 def rebuilt(cls: type[nn.Module], model: nn.Module, **changes: Any) -> nn.Module:

@@ -112,9 +112,7 @@ def describe(value: Any) -> Any:
         name, arguments = recipe(value)
         return {"_target_": f"torchbeam.{name}", **describe(arguments)}
     kind = value if hasattr(value, "__qualname__") else type(value)
-    module = (
-        "torchbeam" if kind.__name__ in tb.__all__ and getattr(tb, kind.__name__) is kind else kind.__module__
-    )
+    module = "torchbeam" if getattr(tb, kind.__name__, None) is kind else kind.__module__
     names = (
         inspect.signature(kind).parameters if kind is not value and inspect.isfunction(kind.__init__) else ()
     )

@@ -53,8 +53,10 @@ def _chart_against_k(outcomes: list[tuple[SweepJob, TrainingRun]], logs: Path) -
     points: dict[str, dict[str, dict[int, list[float]]]] = defaultdict(lambda: defaultdict(dict))
     for job, run in outcomes:
         depth = getattr(run.model, "iterations", getattr(run.model, "layers", None))
+        if not isinstance(depth, int):
+            continue
         others = job.swept.keys() - {"seed", "model.iterations", "model.layers"}
-        for scene, scores in run.sinr.items() if isinstance(depth, int) else ():
+        for scene, scores in run.sinr.items():
             for method in (name for name in scores if name != START):
                 line = (job.short_differences(others) or method) if method == TRAINED else method
                 points[scene][line].setdefault(depth, []).append(float(scores[method].mean()))

@@ -75,8 +75,9 @@ def try_batches(model: nn.Module, loss: Loss, data: Batches, steps: int, device:
 def try_report(methods: dict[str, nn.Module], sets: ReportSets, device: torch.device) -> None:
     """Score two trials of everything that the report is on."""
     for name, (scene, snapshots) in sets.items():
-        with _blaming(f"the report on {name} fails (see report.scenes and report.snapshots)", ValueError):
-            HeldOut(methods, scene, snapshots, 2, "validation", device).sinr()
+        what = f"the report on {name} fails (see report.scenes and report.snapshots)"
+        with _blaming(what, (RuntimeError, ValueError)):
+            HeldOut(methods, scene, snapshots, 2, "validation", device).by_layer()
 
 
 def data_warnings(model: nn.Module, batch: Batch) -> Iterator[str]:
@@ -94,11 +95,11 @@ def data_warnings(model: nn.Module, batch: Batch) -> Iterator[str]:
 
 
 @contextmanager
-def _blaming(what: str, *others: type[Exception]) -> Iterator[None]:
-    """Turn torch's errors, and any ``others``, into one that says what was tried."""
+def _blaming(what: str, errors: tuple[type[Exception], ...] = (RuntimeError,)) -> Iterator[None]:
+    """Turn ``errors`` into one that says what was tried."""
     try:
         yield
-    except (RuntimeError, *others) as error:
+    except errors as error:
         if is_exhaustion(error):
             raise
         raise ValueError(f"{what}: {error}") from error
