@@ -20,20 +20,40 @@ from ...core.linalg import (
 )
 from ...dsp.covariance import covariance
 from ...functional.criteria import automatic_modulus, moments, solve_ccm
+from ..learning import Constant, Learnable
 from ..modulus import ModulusBased
 
 _GROUP = 12  # Counts of snapshots that are solved at once. Each holds a matrix for every trial.
 
 
 class MSWF(ModulusBased):
-    """The constrained problem solved within the Krylov subspace of a, Ra, ..., Rᴰ⁻¹a (R̃ under CCM).
+    r"""The multistage Wiener filter (MSWF): a reduced-rank beamformer in a Krylov subspace.
+
+    With $R$ and $p = 0$ under minimum variance (CMV), or $\tilde R$ and $\tilde p$ of :class:`CCMAVF` under
+    constant modulus (CCM), it solves
+
+    $$
+    \min_w \; w^H R w - 2 \operatorname{Re} w^H p, \qquad w^H a = 1, \qquad
+    w \in \operatorname{span}(a, R a, \ldots, R^{D-1} a)
+    $$
+
+    After Goldstein, Reed and Scharf, "A Multistage Representation of the Wiener Filter Based on Orthogonal
+    Projections".
 
     Args:
         criterion: ``"cmv"`` or ``"ccm"``.
         rank: D. Rank 1 is delay-and-sum; at full rank, CMV is :class:`SMI` and CCM is :class:`ClosedFormCCM`.
-        loading: Added to the diagonal of R or R̃, relative to its mean.
+        loading: Diagonal loading of R or R̃, relative to its mean diagonal.
         iterations: Under CCM, how often R̃ and p̃ are recomputed from the output.
         modulus: Under CCM, the target ν of |y|², ``"auto"`` or ``"estimate"``.
+        learnable: True to learn ``"loading"`` and, under CCM unless ν is ``"auto"``, a factor on the
+            ``"modulus"``; or a list of those to learn.
+
+    Example:
+        >>> trials = tb.Scene().draw(4, 100)
+        >>> w = tb.MSWF("cmv", rank=1)(trials.x, trials.a)
+        >>> torch.allclose(w, tb.DelayAndSum()(trials.x, trials.a), atol=1e-6)
+        True
     """
 
     def __init__(
@@ -43,12 +63,14 @@ class MSWF(ModulusBased):
         loading: float = 0.0,
         iterations: int = 2,
         modulus: float | str = 1.0,
+        learnable: Learnable = False,
     ) -> None:
         super().__init__()
         self._set_modulus(modulus, criterion)
         self.rank = check_integer("rank", rank)
         self.loading = check_number("loading", loading, minimum=0)
         self.iterations = check_integer("iterations", iterations)
+        self._learn(learnable, loading=Constant.loading(self.loading))
 
     def solve(self, x: Tensor, a: Tensor) -> Tensor:
         if self.criterion == "cmv":
@@ -89,7 +111,8 @@ class MSWF(ModulusBased):
 
     def _solve_reduced(self, matrix: Tensor, p: Tensor | None, a: Tensor) -> Tensor:
         basis = krylov_basis(matrix, a, min(self.rank, a.shape[-1]))
-        reduced = basis.mH @ add_diagonal(matrix, self.loading * mean_power(matrix)) @ basis
+        loading = self._constant("loading", matrix) * mean_power(matrix)
+        reduced = basis.mH @ add_diagonal(matrix, loading) @ basis
         w = constrained_solve(reduced, None if p is None else matvec(basis.mH, p), matvec(basis.mH, a))
         return matvec(basis, w)
 
