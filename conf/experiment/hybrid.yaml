@@ -1,5 +1,5 @@
 # @package _global_
-# Regenerates the pretrained model hybrid-ccm-avf.
+# Trains a model like hybrid-ccm-avf, whose shipped weights come from an earlier form of its experts.
 defaults:
   - override /model: hybrid
   - override /source: varied

@@ -30,6 +30,8 @@ methods:
   - ccm-avf-tuned
   - unfolded-ccm-avf
   - unfolded-ccm-avf-8
+  - ccm-avf-preconditioned
+  - preconditioned-ccm-avf
   - neural-ccm-avf
   - hybrid-ccm-avf
   - hybrid-ccm-avf-array

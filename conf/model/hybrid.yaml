@@ -1,4 +1,4 @@
-# The neural model, then tracks for alphabets and bursts, and networks that choose. See experiment=hybrid.
+# The neural model, then experts for alphabets and bursts, and networks that choose. See experiment=hybrid.
 _target_: torchbeam.HybridCCMAVF
 layers: 8
 width: 32

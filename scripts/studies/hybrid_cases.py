@@ -3,6 +3,7 @@
 import argparse
 import copy
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, cast
 
 import torch
@@ -63,7 +64,7 @@ def arrays() -> Iterator[Case]:
 
 def print_losses(cases: Iterator[Case], models: Callable[[tb.Array], list[nn.Module]], trials: int) -> None:
     """The mean loss against the optimum, its 95th percentile, and how often an interferer is the stronger."""
-    print("| case | snapshots | neural | hybrid | 95% | wrong | with `array=` | 95% | wrong |")
+    print("| case | snapshots | neural | model | 95% | wrong | with `array=` | 95% | wrong |")
     print("|---|" + "--:|" * 8)
     for label, scene, snapshots in cases:
         drawn = scene.draw(trials, snapshots)
@@ -79,7 +80,7 @@ def _summary(w: Tensor, drawn: tb.Trials) -> list[str]:
 
 def print_few(models: Callable[[tb.Array], list[nn.Module]], trials: int) -> None:
     """Mean SINR over delay-and-sum's, in the worst of the scenes for each model."""
-    print("| scenes | snapshots | neural | hybrid | with `array=` |\n|---|" + "--:|" * 4)
+    print("| scenes | snapshots | neural | model | with `array=` |\n|---|" + "--:|" * 4)
     for label, names in {
         "the five with BPSK": FIVE,
         "`small-array`, `multipath`, `qam`, `ofdm`": OTHERS,
@@ -98,12 +99,12 @@ def print_few(models: Callable[[tb.Array], list[nn.Module]], trials: int) -> Non
 @torch.no_grad()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", help="a hybrid model's file (default: the pretrained one)")
-    parser.add_argument("--trials", type=int, default=500, help="in each case")
+    parser.add_argument("--model", default="separating-ccm-avf", help="a model's file, or a pretrained name")
+    parser.add_argument("--trials", type=int, default=200, help="in each case")
     parser.add_argument("--only", choices=["signals", "arrays", "few"], help="print one table")
     options = parser.parse_args()
     neural = tb.pretrained("neural-ccm-avf")
-    blind = tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf")
+    blind = tb.load(options.model) if Path(options.model).is_file() else tb.pretrained(options.model)
     told = copy.deepcopy(blind)
 
     def models(array: tb.Array) -> list[nn.Module]:

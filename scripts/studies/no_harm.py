@@ -71,7 +71,7 @@ def report(cells: list[Cell]) -> None:
 @torch.no_grad()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="hybrid-ccm-avf", help="a model's file, or a pretrained name")
+    parser.add_argument("--model", default="separating-ccm-avf", help="a model's file, or a pretrained name")
     parser.add_argument("--array", action="store_true", help="tell a hybrid model the geometry")
     parser.add_argument("--trials", type=int, default=200, help="in each cell")
     parser.add_argument("--snapshots", type=int, default=100)

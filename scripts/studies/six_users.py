@@ -48,12 +48,14 @@ def sinr(y: Tensor, symbols: Tensor) -> Tensor:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="+")
-    parser.add_argument("--model", help="a hybrid model's file (default: the pretrained one)")
+    parser.add_argument("--model", help="a separating model's file (default: the pretrained one)")
     parser.add_argument("--snapshots", type=int, nargs="+", default=[1280, 320], help="in a window")
     options = parser.parse_args()
     methods = {
         "neural": tb.pretrained("neural-ccm-avf"),
-        "hybrid": tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf"),
+        "hybrid": tb.pretrained("hybrid-ccm-avf"),
+        "separating": tb.load(options.model) if options.model else tb.pretrained("separating-ccm-avf"),
+        "symmetric FastICA": tb.SymmetricFastICA(),
     }
     print("| file | snapshots | method | mean loss | median | worst |\n|---|--:|---|--:|--:|--:|")
     for path in options.files:

@@ -41,13 +41,13 @@ class Capture:
 
 
 def compare(
-    pairs: list[tuple[Capture, Capture]], interferer_db: float, hybrid: torch.nn.Module
+    pairs: list[tuple[Capture, Capture]], interferer_db: float, model: torch.nn.Module
 ) -> dict[str, Tensor]:
     """Each method's SINR in dB for each pair, on samples that follow those it was fitted on."""
     gain = 10 ** (interferer_db / 20)
     x = torch.stack([wanted.x[:-SHIFT] + gain * other.x[SHIFT:] for wanted, other in pairs])
     truth = torch.stack([wanted.truth for wanted, _ in pairs])
-    array, told = tb.ULA(x.shape[-1]), cast(tb.HybridCCMAVF, copy.deepcopy(hybrid))
+    array, told = tb.ULA(x.shape[-1]), cast(tb.HybridCCMAVF, copy.deepcopy(model))
     told.array = array
     a = array.steering([wanted.azimuth for wanted, _ in pairs])
     methods = {
@@ -56,8 +56,11 @@ def compare(
         "CCM-AVF": tb.CCMAVF(),
         "CCM-AVF, auto modulus": tb.CCMAVF(modulus="auto"),
         "neural CCM-AVF": tb.pretrained("neural-ccm-avf"),
-        "hybrid": hybrid,
-        "hybrid with `array=`": told,
+        "symmetric FastICA": tb.SymmetricFastICA(),
+        "hybrid": tb.pretrained("hybrid-ccm-avf"),
+        "hybrid with `array=`": tb.pretrained("hybrid-ccm-avf", array=array),
+        "separating": model,
+        "separating with `array=`": told,
     }
     weights = {"supervised": torch.linalg.lstsq(x[:, FIT], truth[:, FIT, None]).solution[..., 0].conj()}
     weights |= {name: method(x[:, FIT], a) for name, method in methods.items()}
@@ -74,9 +77,9 @@ def sinr(y: Tensor, truth: Tensor) -> Tensor:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the .mat files")
-    parser.add_argument("--model", help="a hybrid model's file (default: the pretrained one)")
+    parser.add_argument("--model", help="a separating model's file (default: the pretrained one)")
     options = parser.parse_args()
-    model = tb.load(options.model) if options.model else tb.pretrained("hybrid-ccm-avf")
+    model = tb.load(options.model) if options.model else tb.pretrained("separating-ccm-avf")
     captures = [Capture.read(path) for path in sorted(options.folder.glob("*.mat"))]
     pairs = [
         (p, q) for p, q in itertools.permutations(captures, 2) if round(abs(p.azimuth - q.azimuth)) >= APART

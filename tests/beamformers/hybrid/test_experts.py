@@ -81,7 +81,7 @@ def test_moments_are_those_of_the_output(path):
 
 
 @pytest.mark.parametrize("snapshots", [3, 40, 131, 900])  # Each takes other starts or directions.
-def test_the_kernel_follows_the_same_tracks(snapshots):
+def test_the_kernel_follows_the_same_experts(snapshots):
     pytest.importorskip("numba")
     trials = drawn("16qam", snapshots, snr_db=10.0)
     x, a = trials.x[:, None], trials.a[:, None] * phasor(torch.linspace(0, 0.2, 16).view(2, 8))

@@ -159,7 +159,7 @@ def test_a_saved_model_keeps_its_array(array, tmp_path):
     ],
 )
 def test_a_stored_model_still_gives_the_weights_it_gave_when_stored(snapshots, expected):
-    """Parameters mean something only with these tracks and features, so a change needs a migration."""
+    """Parameters mean something only with these experts and features, so a change needs a migration."""
     n, model = (
         torch.arange(snapshots, dtype=torch.float64)[:, None],
         tb.load(Path(__file__).with_name("hybrid-v1.pt")),

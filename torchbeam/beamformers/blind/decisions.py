@@ -54,18 +54,29 @@ def fit_alphabet(z: Tensor, v: Tensor, iterations: int, order: int) -> tuple[Ten
 
 
 class DecisionDirected(Blind):
-    """For square QAM at one snapshot a symbol: fit the output to its own soft decisions, again and again.
+    r"""For square QAM at one snapshot a symbol: least squares on the output's own soft decisions.
 
-    On the whitened signal subspace z, with y = vᴴz, it repeats v ← E[z ŝ*], where ŝ is the mean of the symbol
-    given y. Once the decisions are right, that is least squares on the true symbols. It runs from loaded
-    Capon's weights and from :class:`FastICA`'s, at three carrier phases and for each alphabet, and keeps the
-    likeliest fit. A carrier offset, or samples between the symbols, leave it no alphabet to find.
+    On the whitened signal subspace $z$, with $y = v^H z$, it repeats
+
+    $$v \leftarrow \mathrm{E}[z \hat{s}^*], \qquad \hat{s} = \mathrm{E}[s \mid y],$$
+
+    which is expectation-maximisation for a symbol $s$ in Gaussian noise. Once the decisions are right, it is
+    least squares on the true symbols. It runs from loaded Capon's weights and from :class:`FastICA`'s, at
+    three carrier phases and for each alphabet, and keeps the likeliest fit. A carrier offset, or samples
+    between the symbols, leave it no alphabet to find.
 
     Args:
         iterations: Fits from each start.
         orders: The alphabets that the wanted signal may have: 4 is QPSK, and 16 is 16-QAM.
-        loading: Of the start, in multiples of the noise power. More suits large arrays and poor calibration.
+        loading: Diagonal loading of the start, in multiples of the noise power. More suits large arrays and
+            poor calibration.
         rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+
+    Example:
+        >>> trials = tb.Scene.named("qam", modulation="16qam").draw(2, 300)
+        >>> w = tb.DecisionDirected(orders=16)(trials.x, trials.a)
+        >>> tb.optimal_sinr(trials) - tb.output_sinr(w, trials) < 1
+        tensor([True, True])
     """
 
     def __init__(

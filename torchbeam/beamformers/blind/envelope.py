@@ -19,17 +19,29 @@ def envelope_weighted(z: Tensor, v: Tensor, iterations: int, window: int) -> Ten
 
 
 class EnvelopeWeighted(Blind):
-    """For a source that comes in bursts: least output power, counted most where the output is already quiet.
+    r"""For a source that comes in bursts: least output power, counted most where the output is already quiet.
 
-    It is the maximum-likelihood extractor of a Gaussian source whose power σ² varies slowly. On the whitened
-    signal subspace z it repeats v ← E[z zᴴ / σ²]⁻¹v, with σ² the smoothed power of y = vᴴz. The gaps show
-    the interference alone, so any modulation will do. On a steady signal it is worse than its start.
+    It is the maximum-likelihood extractor of a Gaussian source whose power $\sigma^2$ varies slowly, as in
+    Scheibler and Ono, "Fast Independent Vector Extraction by Iterative SINR Maximization". On the whitened
+    signal subspace $z$, with $\sigma^2$ the smoothed power of $y = v^H z$, it repeats and normalises
+
+    $$v \leftarrow \mathrm{E}[z z^H / \sigma^2]^{-1} v.$$
+
+    The gaps show the interference alone, so any modulation will do. On a steady signal it is worse than its
+    start.
 
     Args:
         iterations: Steps from loaded Capon's weights.
-        window: The snapshots that σ² is averaged over. Keep it under the length of the gaps.
-        loading: Of the start, in multiples of the noise power. More suits large arrays and poor calibration.
+        window: The snapshots that $\sigma^2$ is averaged over. Keep it under the length of the gaps.
+        loading: Diagonal loading of the start, in multiples of the noise power. More suits large arrays and
+            poor calibration.
         rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+
+    Example:
+        >>> trials = tb.Scene.named("bursts").draw(2, 1000)
+        >>> w = tb.EnvelopeWeighted()(trials.x, trials.a)
+        >>> tb.optimal_sinr(trials) - tb.output_sinr(w, trials) < 1
+        tensor([True, True])
     """
 
     def __init__(

@@ -15,16 +15,27 @@ def least_squares_cma(z: Tensor, v: Tensor, iterations: int) -> Tensor:
 
 
 class LeastSquaresCMA(Blind):
-    """Agee's least-squares constant modulus algorithm: fit the output to its own phase, again and again.
+    r"""The least-squares constant modulus algorithm (LS-CMA): fit the output to its own phase, repeatedly.
 
-    On the whitened signal subspace z, with y = vᴴz, it repeats v ← E[z y* / |y|]. On QPSK and FM it needs
-    fewer snapshots than :class:`FastICA`. Two BPSK sources in quadrature have a constant modulus too, so on
-    BPSK it drifts to such a mixture, the further the longer it runs.
+    On the whitened signal subspace $z$, with $y = v^H z$, it repeats and normalises
+
+    $$v \leftarrow \mathrm{E}[z y^* / |y|],$$
+
+    after Agee, "The Least-Squares CMA: A New Technique for Rapid Correction of Constant Modulus Signals". On
+    QPSK and FM it needs fewer snapshots than :class:`FastICA`. Two BPSK sources in quadrature have a constant
+    modulus too, so on BPSK it drifts to such a mixture, the further the longer it runs.
 
     Args:
         iterations: Fits, from loaded Capon's weights.
-        loading: Of the start, in multiples of the noise power. More suits large arrays and poor calibration.
+        loading: Diagonal loading of the start, in multiples of the noise power. More suits large arrays and
+            poor calibration.
         rank: The number of sources, the wanted one included. By default it is estimated for each recording.
+
+    Example:
+        >>> trials = tb.Scene.named("small-array", modulation="fm").draw(2, 500)
+        >>> w = tb.LeastSquaresCMA()(trials.x, trials.a)
+        >>> tb.optimal_sinr(trials) - tb.output_sinr(w, trials) < 1
+        tensor([True, True])
     """
 
     def __init__(self, iterations: int = 16, loading: float = 10.0, rank: int | None = None) -> None:

@@ -28,15 +28,18 @@ class Verdict(NamedTuple):
 
 
 class HybridCCMAVF(NeuralCCMAVF):
-    """The neural CCM-AVF, extended to use whatever the signal offers: a modulus, an alphabet or an envelope.
+    r"""The neural CCM-AVF, extended to use whatever the signal offers: a modulus, an alphabet or an envelope.
 
-    After the neural layers, further auxiliary-vector iterations try decisions on PSK, 16-QAM and 64-QAM with
-    carrier recovery, and the gaps between bursts. A network blends the outcomes with delay-and-sum and
-    loaded Capon weights, and steers one last step. See docs/neural.md.
+    After the neural layers, experts run further auxiliary-vector iterations, each for one kind of signal:
+    PSK, 16-QAM and 64-QAM with carrier recovery, extreme kurtosis, and bursts. A network gives shares $p_k$
+    to their weights $v_k$, to delay-and-sum and to loaded Capon weights, and sizes one last step $\mu$ along
+    their auxiliary vectors $g_k$:
 
+    $$v = \sum_k p_k (v_k + \mu \odot g_k).$$
+
+    It takes a jammer when the wanted source is near or under the noise; :class:`SeparatingCCMAVF` does not.
     A new instance is untrained: use ``torchbeam.pretrained("hybrid-ccm-avf")``, or ``torchbeam train
-    experiment=hybrid``. The weights do not depend on the data's level, but do on the order of the snapshots,
-    which should be consecutive. Gain and phase are fixed by wᴴa = 1.
+    experiment=hybrid``. The snapshots should be consecutive. See docs/neural.md.
 
     Args:
         layers: The number of neural iterations.
@@ -44,6 +47,12 @@ class HybridCCMAVF(NeuralCCMAVF):
         array: The presumed array. If given, the model also fits plane waves and sensor gains to the data, and
             uses that fit as far as the data bear it out. It looks for sources at elevation 0.
         frozen: Leave the neural layers out of training, which is then several times faster.
+
+    Example:
+        >>> trials = tb.Scene.named("qam", modulation="16qam").draw(2, 200)
+        >>> w = tb.pretrained("hybrid-ccm-avf")(trials.x, trials.a)
+        >>> tb.optimal_sinr(trials) - tb.output_sinr(w, trials) < 1
+        tensor([True, True])
     """
 
     _extra_layers = 1

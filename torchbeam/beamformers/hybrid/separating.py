@@ -24,9 +24,18 @@ class Explanation(NamedTuple):
 
     Attributes:
         weights: As from ``forward``, (..., sensors).
-        shares: Each kind of candidate's share in them, (...). They sum to 1.
+        shares: Each kind of candidate's share in them, (...), which sum to 1: ``hybrid``, ``blind hybrid``,
+            ``self-calibration``, ``capon``, ``separated``, ``separated, kurtosis`` and
+            ``separated, envelope``. Without an array the first three are the same weights.
         sinr: The network's estimate of the output's SINR in dB while the wanted source is on, (...).
-        sinr_low: In 95% of the scenes that it was trained on, the true SINR is above this.
+        sinr_low: Its estimate of the SINR that is exceeded in 95% of such blocks, (...).
+
+    Example:
+        >>> radio = tb.Radio("gnss")  # 20 dB under the noise, between two jammers.
+        >>> trial = radio.draw(1, 3000)[0]
+        >>> found = tb.pretrained("separating-ccm-avf").explain(trial.x, trial.a)
+        >>> bool(found.shares["capon"] > 0.5), bool(found.sinr < 0)
+        (True, True)
     """
 
     weights: Tensor

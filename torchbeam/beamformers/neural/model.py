@@ -16,15 +16,29 @@ _ORTHOGONAL = 1e-10
 
 
 class NeuralCCMAVF(Beamformer):
-    """Auxiliary-vector iterations on the constant-modulus criterion, steered by a small network.
+    r"""Auxiliary-vector iterations on the constant-modulus criterion, steered by a small network.
+
+    On the whitened snapshots $z$, with $y = v^H z$, each layer computes and normalises
+
+    $$v \leftarrow (1 - \pi)(1 + \kappa\pi)(v + \alpha g + \beta\Delta) + \pi \, t \, t^H v, \qquad
+    g = (I - v v^H) \, \mathrm{E}[z \varphi(y)^*].$$
+
+    $\Delta$ is the last layer's change and $t$ a loaded Capon solution. The network sets $\alpha$, $\beta$,
+    $\kappa$, $\pi$ and the loading for each eigenvector, and the shape of $\varphi$. The weights ignore the
+    data's level, follow a permutation of the sensors, and satisfy $w^H a = 1$. See docs/neural.md.
 
     A new instance is untrained: use ``torchbeam.pretrained("neural-ccm-avf")``, or ``torchbeam train
-    experiment=neural``. The weights do not depend on the data's level, and
-    follow a permutation of the sensors. Gain and phase are fixed by wᴴa = 1. See docs/neural.md.
+    experiment=neural``.
 
     Args:
         layers: The number of iterations.
-        width: Of the network that each layer applies to every eigen-direction.
+        width: Of the network that each layer applies to every eigenvector.
+
+    Example:
+        >>> trials = tb.Scene.named("uncalibrated").draw(2, 100)
+        >>> w = tb.pretrained("neural-ccm-avf")(trials.x, trials.a)
+        >>> tb.optimal_sinr(trials) - tb.output_sinr(w, trials) < 1
+        tensor([True, True])
     """
 
     learning_rate = 1e-3
