@@ -196,11 +196,11 @@ def run_neural(
     return histories
 
 
-def run_tracks(
+def run_experts(
     plans: np.ndarray, tuning: tuple[float, ...], x: Tensor, whitener: Tensor, free: Tensor, *others: Tensor
 ) -> None:
-    """The hybrid's tracks, for each trial of ``free``. The kernel writes into the last three tensors."""
-    kernel, rows = _load("experts", "tracks"), _rows(x, free.shape[:-2])
+    """The hybrid's experts, for each trial of ``free``. The kernel writes into the last three tensors."""
+    kernel, rows = _load("experts", "experts"), _rows(x, free.shape[:-2])
     arrays = [_flatten(each, 2) for each in (x, whitener, free, *others)]
     in_parallel(lambda start, stop: kernel(start, stop, rows, plans, tuning, *arrays), len(rows))
 

@@ -212,7 +212,7 @@ def _fused(basis: Eigenbasis, experts: Sequence[Expert], starts: list[Tensor]) -
     v = torch.cat(starts).movedim(0, -2).contiguous()
     ends = v, torch.empty_like(v), free.new_empty(*v.shape[:-1], 2)
     others = sources[..., None, :], frequencies.movedim(0, -2), *ends
-    dispatch.run_tracks(plans, _TUNING, basis._x, basis._whitener, free, *others)
+    dispatch.run_experts(plans, _TUNING, basis._x, basis._whitener, free, *others)
     return [
         ExpertOutput(*end) for end in zip(*(each.movedim(-2, 0).split(counts) for each in ends), strict=True)
     ]

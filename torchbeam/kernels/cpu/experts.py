@@ -17,7 +17,7 @@ _FACTORS = 16  # Of an envelope, multiplied before each logarithm.
 
 
 @jit
-def tracks(
+def experts(
     start: int, stop: int, rows: ndarray, plans: ndarray, tuning: tuple[float, ...], x: ndarray,
     whitener: ndarray, free: ndarray, sources: ndarray, frequencies: ndarray, vs: ndarray, gs: ndarray,
     misfits: ndarray,
