@@ -1,4 +1,4 @@
-"""One figure of a recording: spectra, the beam pattern, azimuth against time, and constellations."""
+"""One figure of a recording: frequency and spatial spectra, the beam pattern, time, and constellations."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,7 +7,15 @@ from torch import Tensor
 
 from ..core.files import staged
 from ..core.linalg import matched, output
-from .signals import POINTS, draw_history, draw_pattern, draw_presence, draw_spectra, plot_constellation
+from .signals import (
+    POINTS,
+    draw_frequencies,
+    draw_history,
+    draw_pattern,
+    draw_presence,
+    draw_spectra,
+    plot_constellation,
+)
 from .style import FIGURE
 
 if TYPE_CHECKING:
@@ -18,7 +26,7 @@ if TYPE_CHECKING:
     from ..extraction.signal import Outcome
 
 _WIDTH = 11
-_HEIGHTS = {"spectra": 3.2, "history": 2.6, "presence": 1.1, "signals": 3.0}
+_HEIGHTS = {"frequencies": 2.4, "spectra": 3.2, "history": 2.6, "presence": 1.1, "signals": 3.0}
 
 
 def save_overview(path: Path, title: str, found: "Directions | None", outcome: "Outcome | None") -> None:
@@ -48,6 +56,8 @@ def draw_overview(found: "Directions | None", outcome: "Outcome | None", figure:
             index, width = names.index(name), 6 // count
             return [figure.add_subplot(grid[index, left : left + width]) for left in range(0, 6, width)]
 
+        if outcome is not None:
+            draw_frequencies(_before_and_after(outcome), outcome, row("frequencies")[0])
         if found is not None:
             spectra, *pattern = row("spectra", 2 if outcome and outcome.array else 1)
             draw_spectra(found, spectra, None if outcome is None else outcome.azimuth)
@@ -59,14 +69,17 @@ def draw_overview(found: "Directions | None", outcome: "Outcome | None", figure:
             draw_presence(outcome, row("presence")[0])
             if "history" in names:
                 history.set_xlabel("")
-            x, y = outcome.example.x, outcome.example.y
-            signals = {"Before: one sensor": x[:, 0]}
-            if x.is_complex():
-                signals["Delay-and-sum"] = output(matched(outcome.example.a.to(x)), x)
-            signals["After"] = y
+            signals = _before_and_after(outcome)
             for axes, (title, signal) in zip(row("signals", len(signals)), signals.items(), strict=True):
                 _draw_signal(signal, axes).set_title(title)
     return figure
+
+
+def _before_and_after(outcome: "Outcome") -> dict[str, Tensor]:
+    x, signals = outcome.example.x, {"Before: one sensor": outcome.example.x[:, 0]}
+    if x.is_complex():
+        signals["Delay-and-sum"] = output(matched(outcome.example.a.to(x)), x)
+    return signals | {"After": outcome.example.y}
 
 
 def _draw_signal(signal: Tensor, axes: "Axes") -> "Axes":
@@ -80,6 +93,7 @@ def _draw_signal(signal: Tensor, axes: "Axes") -> "Axes":
 def _rows(found: "Directions | None", outcome: "Outcome | None") -> list[str]:
     tracked = outcome is not None and outcome.azimuth is not None and found is None
     shown = {
+        "frequencies": outcome is not None,
         "spectra": found is not None,
         "history": tracked or (found is not None and found.history() is not None),
         "presence": outcome is not None,

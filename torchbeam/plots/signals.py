@@ -1,4 +1,4 @@
-"""Plots of one recording: spatial spectra, the beam pattern, constellations, and azimuth against time."""
+"""Plots of one recording: frequency and spatial spectra, the beam pattern, constellations, and time."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..arrays import Array
 from ..core.checks import TensorLike, as_complex, check_finite, check_integer, check_number
-from ..core.linalg import matched, normalise
+from ..core.linalg import matched, nonzero, normalise
 from ..doa.view import View
 from ..metrics import beam_pattern
 from .canvas import drawing
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..extraction.signal import Outcome
 
 POINTS = 2048
+_BINS = 256
 _BELOW: dict[str, Any] = {
     "loc": "upper center",
     "bbox_to_anchor": (0.5, -0.2),
@@ -42,6 +43,12 @@ def plot_beam_pattern(
 
     Returns:
         The Axes. Save it with ``ax.figure.savefig("pattern.pdf")``.
+
+    Example:
+        >>> array = tb.ULA(8)
+        >>> ax = tb.plot_beam_pattern(array.steering(20) / 8, array, label="delay-and-sum")
+        >>> ax.get_ylabel()
+        'gain (dB)'
     """
     w = as_complex("w", w, "sensors").detach().cpu()
     if w.ndim > 2:
@@ -73,6 +80,12 @@ def plot_constellation(
 
     Returns:
         The Axes. Save it with ``ax.figure.savefig("constellation.svg")``.
+
+    Example:
+        >>> trials = tb.Scene(modulation="qpsk").draw(1, 200)
+        >>> y = tb.apply_weights(tb.CCMAVF()(trials.x, trials.a), trials.x)
+        >>> len(tb.plot_constellation(y[0]).lines)
+        1
     """
     y = as_complex("y", y, "snapshots").detach().cpu()
     if y.ndim != 1:
@@ -95,7 +108,34 @@ def plot_constellation(
     return axes
 
 
+def draw_frequencies(signals: dict[str, Tensor], outcome: "Outcome", ax: "Axes") -> "Axes":
+    """Welch's power spectrum of each signal, on one scale, so that what the beam removed shows."""
+    from scipy.signal import welch
+
+    stacked = torch.stack([each.to(signals["After"]) for each in signals.values()])
+    real, rate = not stacked.is_complex(), outcome.sample_rate or 1
+    samples = (stacked / nonzero(stacked.abs().max())).numpy()
+    bins = min(_BINS, max(samples.shape[1] // 4, 1))
+    hertz, power = welch(samples, rate, "blackmanharris", bins, detrend=False, return_onesided=real)
+    unit, scale = ("MHz", 1e6) if rate >= 2e6 else ("kHz", 1e3) if rate >= 2e3 else ("Hz", 1)
+    order, levels = hertz.argsort(), _decibels(torch.from_numpy(power / (power.max() or 1)))
+    with drawing(ax) as axes:
+        for name, level in zip(signals, levels, strict=True):
+            color = {"After": "C3", "Delay-and-sum": "0.65"}.get(name, "C0")
+            axes.plot(hertz[order] / scale, level[order], color=color, linewidth=1.2, label=name)
+        what = "frequency" if real or not outcome.sample_rate else "offset from the carrier"
+        axes.set(
+            title=f"Frequency spectrum, at snapshot {outcome.example.start:,}", ylabel="dB from the peak"
+        )
+        axes.set_xlabel(f"{what} ({unit if outcome.sample_rate else 'cycles a sample'})")
+        axes.set_xlim(0 if real else -rate / 2 / scale, rate / 2 / scale)
+        axes.grid(True)
+        axes.legend(**_BELOW)
+    return axes
+
+
 def draw_spectra(found: "Directions", ax: "Axes | None", look: float | None = None) -> "Axes":
+    """The spatial spectra, with the sources and any ``look`` direction marked."""
     with drawing(ax) as axes:
         for name, spectrum in found.spectra.items():
             axes.plot(found.azimuths.numpy(), _decibels(spectrum / spectrum.max()), linewidth=1.2, label=name)
@@ -105,6 +145,7 @@ def draw_spectra(found: "Directions", ax: "Axes | None", look: float | None = No
 
 
 def draw_pattern(outcome: "Outcome", ax: "Axes | None") -> "Axes":
+    """The beam pattern of an extraction, beside delay-and-sum's."""
     if (array := outcome.array) is None:
         raise ValueError("a beam pattern needs an array and a carrier, but this signal lacks one of them")
     example, elevation = outcome.example, outcome.elevation
