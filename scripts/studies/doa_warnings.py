@@ -21,7 +21,7 @@ SCENES = {
 def trial(
     rng: np.random.Generator, sensors: int, sources: int, gaussian: bool, error: float
 ) -> tuple[bool, bool]:
-    """Whether every source is listed and no other, and whether a warning or the list gives a doubt."""
+    """Whether every source is listed and no other, and whether there is a warning or a broad peak."""
 
     def noise(columns: int) -> np.ndarray:
         return rng.normal(size=(SNAPSHOTS, columns, 2)) @ [1, 1j] / np.sqrt(2)

@@ -63,7 +63,7 @@ def search(
         return Scan(matrix, segment.snapshots, view, pseudo)
 
     scans = [scanned(segment) for segment in segments]
-    peaks = [scan.peaks() for scan in scans]
+    peaks = [scan.peaks(steady=2 * scan.snapshots > whole.snapshots) for scan in scans]
     found = [describe(track, view, stop - first) for track in associate(segments, peaks)]
     for each in found:  # A source that is there up to the padding is taken to be there to the end.
         each.start, each.stop = each.start and first + each.start, first + each.stop
@@ -214,7 +214,7 @@ def _images(scans: list[Scan], peaks: list[list[Peak]], view: View) -> str | Non
         return None
     peak, imbalance = max(seen, key=lambda pair: pair[0].power)
     angles, fit = view.nearest(imbalance * peak.vector.conj())
-    place = f", so that the one at {peak.angles[0]:z.1f}° shows at {angles[0]:z.1f}° too"
+    place = f", so that the one at {peak.angles[0]:z.0f}° shows near {angles[0]:z.0f}° too"
     return describe_images(imbalance, place if fit > 1 - MISFIT else "")
 
 

@@ -31,7 +31,7 @@ def estimate_imbalance(matrix: Tensor, pseudo: Tensor, snapshots: int) -> Tensor
     sensors = len(matrix)
     loading = 1e-10 * matrix.trace().real * torch.eye(sensors)
     before = after = matrix + loading
-    if snapshots < 8 * sensors:
+    if snapshots < 8 * sensors or not matrix.any():
         return None
     for _ in range(_STEPS):
         weights = torch.linalg.inv(after)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ..core.linalg import abs2, nonzero, normalise
 from ..frontend.channels import count_copies
+from .grid import SAME_LOBE
 from .imbalance import estimate_imbalance, without_images
 from .noise import follows, is_steady
 from .subspace import count_sources, eigenpairs
@@ -17,12 +18,12 @@ from .view import NEAR, SAME, View, squared_correlations
 EIGENVALUE_MARGIN = 2.0
 # Noise in which nothing stands out by even this factor is taken for white.
 WHITE_MARGIN = 1.2
-# After the strongest, a peak counts if it stands this far above the spectrum's lower quartile.
+# After the strongest, a peak counts if Capon's spectrum there is this far above its lower quartile.
 PEAK_MARGIN = 2.0
 # A channel is named if its noise differs from the median channel's by this factor.
 UNEVEN = 2.5
-# A flat array's peaks leave the given elevation if that lessens their misfit by this factor and this much.
-_OFF_PLANE = 3, 0.02
+# Other peaks replace Capon's if their misfit is this many times less; off a flat array's plane, by this more.
+_BETTER, _OFF_PLANE = 3, 0.02
 _FLOOR = 1e-10
 
 
@@ -73,26 +74,30 @@ class Scan:
         return shares.sum(-1) / nonzero(shares @ (2 / (1 + self._values / self._noise)))
 
     def bartlett(self, a: Tensor) -> Tensor:
+        """The power of delay-and-sum, in relative units."""
         return self._shares(a) @ self._values
 
     def music(self, a: Tensor) -> Tensor:
+        """The MUSIC pseudo-spectrum."""
         shares = self._shares(a)
         return shares.sum(-1) / shares[..., self.sources :].sum(-1).clamp(min=_FLOOR)
 
-    def peaks(self) -> list[Peak]:
-        """At most ``sources`` peaks of Capon's spectrum, no two of which look the same."""
+    def peaks(self, steady: bool) -> list[Peak]:
+        """At most ``sources`` peaks, no two of which look the same.
+
+        Only in a ``steady`` scene is a peak split in two, since a source that moves would be split as well.
+        """
         if not self.sources:
             return []
-        angles = self._locate(self.view)
+        angles = self._locate(self.view, steady)
         # Off the plane there are two angles to fit, which one eigenvector of noise cannot check.
-        if self.view.is_flat and self.sources < len(self._live) - 1:
-            factor, least = _OFF_PLANE
-            if (misfit := self._misfit(angles)) > least:
-                others = self._locate(self.view.off_plane)
-                angles = others if factor * self._misfit(others) + least < misfit else angles
+        checkable = self.view.is_flat and self.sources < len(self._live) - 1
+        if checkable and (misfit := self._misfit(angles)) > _OFF_PLANE:
+            others = self._locate(self.view.off_plane, steady)
+            angles = others if _BETTER * self._misfit(others) + _OFF_PLANE < misfit else angles
         vectors = self.view.unit(angles)
         shares = self._shares(vectors)[:, : self.sources].sum(1).tolist()
-        # Powers by least squares, since the heights of Capon's peaks depend mostly on calibration.
+        # Powers by least squares, since the heights of peaks depend mostly on calibration.
         unmix = torch.linalg.pinv(self._seen(self.view.steering(angles)).mT)
         powers = (abs2(unmix @ self._vectors) @ self._values).tolist()
         broad = self._are_broad(angles, powers)
@@ -144,10 +149,22 @@ class Scan:
         orthogonal = all(peak.share > 0.995 for peak in peaks)
         return not (orthogonal and (contrast > 300 or is_steady(z[:, : self.sources])))
 
-    def _locate(self, view: View) -> Tensor:
-        spectrum = view.scan(self.capon)
-        above = min(PEAK_MARGIN * spectrum[spectrum > 0].quantile(0.25), spectrum.max())
-        angles = view.peaks(self.capon, spectrum, float(above), 8 * self.sources)
+    def _locate(self, view: View, steady: bool) -> Tensor:
+        """Capon's peaks; or MUSIC's, if they only sharpen or split those and fit much better.
+
+        MUSIC resolves neighbours, but makes a peak of every eigenvalue, be it only a source's spread.
+        """
+        capon = view.scan(self.capon)
+        above = min(PEAK_MARGIN * capon[capon > 0].quantile(0.25), capon.max())
+        angles = self._distinct(view, view.peaks(self.capon, capon, float(above), 8 * self.sources))
+        if self.sources == 1 or not steady:
+            return angles
+        sharp = self._distinct(view, view.peaks(self.music, view.scan(self.music), 0, 8 * self.sources))
+        within = squared_correlations(view.unit(sharp), view.unit(angles)).amax(1).min() > SAME_LOBE
+        return sharp if within and _BETTER * self._misfit(sharp) < self._misfit(angles) else angles
+
+    def _distinct(self, view: View, angles: Tensor) -> Tensor:
+        """The first ``sources`` of ``angles`` that do not look like an earlier one."""
         correlations, kept = squared_correlations(view.unit(angles), view.unit(angles)), [0]
         for index in range(1, len(angles)):
             # A peak on the edge of the view may be only the skirt of a lobe that wraps round from the other.

@@ -91,14 +91,6 @@ def search_wideband(
     )
 
 
-def search_band(
-    stretches: list[Tensor], view: View, bandwidth: float, snapshots: int, sample_rate: float | None
-) -> Directions:
-    """:func:`search_wideband` of stretches that are read already."""
-    x = torch.cat(stretches)
-    return search_wideband(lambda start, stop: x[start:stop], len(x), view, bandwidth, sample_rate)
-
-
 def _stretches(read: Read, start: int, stop: int, most: int) -> list[Tensor]:
     """Evenly spread runs of consecutive snapshots, over their largest magnitude."""
     count = min(most, max(1, round((stop - start) / STRETCH)))

@@ -1,4 +1,4 @@
-"""Directions that can be trusted: nothing brief is missed, and every doubtful list comes with a warning."""
+"""Directions that can be trusted: nothing brief is missed, and every unreliable list comes with a warning."""
 
 import re
 import tracemalloc
@@ -45,25 +45,25 @@ def test_a_short_burst_is_found_with_its_time(apply):
 def test_so_is_one_that_hardly_changes_the_total_power(start):
     x = gaussian(100_000, 5) + source(100_000, 40, -40, 5, seed=1)
     x[start : start + 500] += source(500, 10, 30, 5, seed=2)
-    (jammer, burst), doubts = find(x)
+    (jammer, burst), said = find(x)
     assert azimuths([jammer, burst]) == pytest.approx([-40, 30], abs=1)
     assert (jammer.start, jammer.stop, jammer.presence) == (0, 100_000, 1)
     assert start - 2048 < burst.start <= start + 250 <= burst.stop < start + 2548
-    assert doubts == ""
+    assert said == ""
 
 
 def test_and_one_in_digital_silence():
     x = np.zeros((400_000, 4), np.complex64)
     x[203_000:204_000] = source(1000, 20, -25, 4, seed=1) + gaussian(1000, 4)
-    found, doubts = find(x)
-    assert (azimuths(found), doubts) == (pytest.approx([-25], abs=0.5), "")
+    found, said = find(x)
+    assert (azimuths(found), said) == (pytest.approx([-25], abs=0.5), "")
 
 
 def test_more_sources_than_sensors_are_found_if_they_take_turns():
     turns = [-60, -35, -10, 12, 33, 58]
-    found, doubts = find(gaussian(30_000, 4) + source(30_000, 20, np.repeat(turns, 5000), 4, seed=1))
+    found, said = find(gaussian(30_000, 4) + source(30_000, 20, np.repeat(turns, 5000), 4, seed=1))
     assert azimuths(sorted(found, key=lambda each: each.start)) == pytest.approx(turns, abs=0.5)
-    assert doubts == ""
+    assert said == ""
 
 
 @pytest.mark.parametrize("pauses", [None, "late", "before it has moved far"])
@@ -71,10 +71,15 @@ def test_a_moving_source_is_listed_once(pauses):
     time = np.arange(60_000)
     on = {None: time >= 0, "late": time % 20_000 < 14_000}.get(pauses, time // 6000 % 3 != 1)
     moving = on[:, None] * source(60_000, 10, np.linspace(0, 40, 60_000), 8, seed=1)
-    (jammer, mover), doubts = find(gaussian(60_000, 8) + moving + source(60_000, 30, -35, 8, seed=2))
+    (jammer, mover), said = find(gaussian(60_000, 8) + moving + source(60_000, 30, -35, 8, seed=2))
     assert (jammer.azimuth, jammer.end_azimuth) == (pytest.approx(-35, abs=0.2), None)
     assert [mover.azimuth, mover.end_azimuth] == pytest.approx([0, 36 if pauses == "late" else 40], abs=1.5)
-    assert doubts == ""
+    assert said == ""
+
+
+def test_a_strong_one_is_not_split_by_its_motion_within_a_frame():
+    x = tb.Traffic.named("moving", snapshots=16384, snr_db=30, phase_error=3, gain_error=0.03).draw(1).x
+    assert [each.end_azimuth is None for each in find(x)[0]] == [True, False]
 
 
 def test_segmentation_keeps_every_frame_in_bounded_memory():
@@ -121,9 +126,10 @@ def test_a_small_array_says_what_may_hide_in_its_noise():
     assert "2 or more noise-like ones may be too many" in repr(find(x)[0])
 
 
-def test_two_sources_in_one_peak_make_it_broad():
+def test_neighbours_are_resolved_or_else_their_peak_is_broad():
     x = receive({20: 0, 23: 0, -40: 10}, snapshots=4000, errors=0.05)[0]
-    jammer, pair = find(x)[0]
+    assert sorted(azimuths(find(x)[0])) == pytest.approx([-40, 20, 23], abs=0.5)
+    jammer, pair = find(np.concatenate([x[:3072], 0.3 * gaussian(4096, 8)]))[0]  # Too brief to be steady.
     assert (jammer.broad, pair.broad, pair.azimuth) == (False, True, pytest.approx(21.5, abs=1))
 
 
@@ -142,24 +148,24 @@ def test_a_large_array_finds_sources_in_one_snapshot(snapshots, apply):
 def test_even_if_their_covariance_is_that_of_noise():
     x = receive({-30: 0, 30: 0}, line(2), 4000, noise=0.01)[0]
     assert abs(np.corrcoef(x.T)[0, 1]) < 0.03
-    found, doubts = find(x)
+    found, said = find(x)
     assert (found.crowded, repr(found)) == (True, "none that can be told apart")
-    assert "too many sources" in doubts
+    assert "too many sources" in said
 
 
 @pytest.mark.parametrize("angles", [(20,), (-30, 20), (-40, 5, 45)])
-def test_one_source_fewer_raises_no_doubt(angles):
-    found, doubts = find(receive(dict.fromkeys(angles, 0), line(len(angles) + 1), 4000, errors=0.02)[0])
-    assert (sorted(azimuths(found)), doubts) == (pytest.approx(angles, abs=2), "")
+def test_one_source_fewer_gives_no_warning(angles):
+    found, said = find(receive(dict.fromkeys(angles, 0), line(len(angles) + 1), 4000, errors=0.02)[0])
+    assert (sorted(azimuths(found)), said) == (pytest.approx(angles, abs=2), "")
 
 
 @pytest.mark.parametrize(("snapshots", "sensors"), [(4000, 2), (4000, 4), (4000, 8), (80, 8)])
 def test_a_loud_channel_is_named_and_is_no_source(snapshots, sensors):
     x = gaussian(snapshots, sensors)
     x[:, 1] *= 10**0.5
-    found, doubts = find(x)
+    found, said = find(x)
     assert list(found) == []
-    assert float(re.search(r"channel 1 is (\d+) dB louder", doubts)[1]) == pytest.approx(
+    assert float(re.search(r"channel 1 is (\d+) dB louder", said)[1]) == pytest.approx(
         10, abs=100 / snapshots
     )
 
@@ -173,9 +179,9 @@ def test_nor_does_an_uneven_channel_disturb_a_real_source(gain, noise, named):
     floor[:, 5] *= 10 ** (noise / 20)
     x = wanted + floor
     x[:, 0] = 0  # The name is the channel's number in the recording.
-    found, doubts = find(x)
+    found, said = find(x)
     assert azimuths(found) == pytest.approx([20], abs=0.3)
-    assert "channel 5 is" in doubts and named in doubts and "fit no" not in doubts
+    assert "channel 5 is" in said and named in said and "fit no" not in said
 
 
 def test_a_dc_offset_is_flagged_and_not_advised(apply):
@@ -187,9 +193,9 @@ def test_a_dc_offset_is_flagged_and_not_advised(apply):
 
 
 def test_offsets_that_differ_by_channel_are_no_source():
-    found, doubts = find(receive({20: 0})[0] + 5 * gaussian(8, seed=3))
+    found, said = find(receive({20: 0})[0] + 5 * gaussian(8, seed=3))
     assert azimuths(found) == pytest.approx([20], abs=0.3)
-    assert "DC offset" in doubts and "azimuths may be wrong" not in doubts
+    assert "DC offset" in said and "azimuths may be wrong" not in said
 
 
 def test_a_tone_at_0_hz_is_listed_and_extracted():
@@ -204,11 +210,11 @@ def test_a_tone_at_0_hz_is_listed_and_extracted():
 @pytest.mark.parametrize("sources", [{20: 0}, {20: 0, -35: 6}])
 def test_unknown_phases_fit_no_direction(sources, seed):
     phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(8))
-    found, doubts = find(receive(sources)[0] * phases)
-    assert "fit no direction" in doubts
+    found, said = find(receive(sources)[0] * phases)
+    assert "fit no direction" in said
     assert found.fit < 0.75
-    found, doubts = find(receive(sources, errors=0.1, seed=seed)[0])
-    assert (found.fit > 0.95, doubts) == (True, "")
+    found, said = find(receive(sources, errors=0.1, seed=seed)[0])
+    assert (found.fit > 0.95, said) == (True, "")
 
 
 def test_a_poor_fit_is_mentioned_before_it_is_warned_of(apply):
@@ -230,12 +236,12 @@ def test_every_alias_is_listed(spacing, azimuth, seed):
 def test_an_array_with_patterns_and_coupling():
     array = tb.UCA(6, pattern=120.0, coupling=0.2j)
     x = gaussian(4000, 6) + 10 * gaussian(4000, 2, seed=1) @ array.steering([-150.0, 40.0]).numpy()
-    found, doubts = find(x, array)
-    assert (sorted(azimuths(found)), doubts) == (pytest.approx([-150, 40], abs=0.5), "")
+    found, said = find(x, array)
+    assert (sorted(azimuths(found)), said) == (pytest.approx([-150, 40], abs=0.5), "")
 
 
 def test_a_measured_table_finds_what_the_geometry_cannot():
     phases, grid = np.exp(2j * np.pi * np.random.default_rng(0).random(8)), np.arange(-60, 61, 3.0)
     table = tb.MeasuredArray(np.array([phases * response(LINE, at) for at in grid]), grid)
-    found, doubts = find(receive()[0] * phases, table)
-    assert (sorted(azimuths(found)), doubts) == (pytest.approx([-35, 20, 50], abs=0.3), "")
+    found, said = find(receive()[0] * phases, table)
+    assert (sorted(azimuths(found)), said) == (pytest.approx([-35, 20, 50], abs=0.3), "")
