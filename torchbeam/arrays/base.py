@@ -28,7 +28,11 @@ Positions = TensorLike | Sequence[float] | Sequence[Sequence[float]]
 
 
 class Array:
-    """Sensors at arbitrary positions: a = C (g ⊙ exp(+2πj · position · direction)).
+    r"""Sensors at arbitrary positions, with element patterns and mutual coupling.
+
+    $$a = C \big(g \odot e^{+2\pi j P u}\big)$$
+
+    The rows of $P$ are the positions, and $u$ is the unit vector towards the source.
 
     For any other response, subclass it and override :meth:`steering`, for tensors of angles. The simulator,
     the beamformers and direction finding then use yours. Equal positions and responses make equal arrays.
@@ -47,6 +51,11 @@ class Array:
     Attributes:
         coverage: The first and the last azimuth at which the response is known, or None if it is everywhere.
         has_positions: False for a measured array that was given none.
+
+    Example:
+        >>> array = tb.Array([[0, 0], [0, 0.5], [0.5, 0]], pattern=120)
+        >>> array.steering([0.0, 30.0]).shape
+        torch.Size([2, 3])
     """
 
     coverage: tuple[float, float] | None = None

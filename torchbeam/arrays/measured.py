@@ -30,6 +30,12 @@ class MeasuredArray(Array):
         vectors: The rows in order of azimuth, complex128.
         azimuths: Theirs, rising. Some are moved by 360° if the table would otherwise jump.
         coverage: The first and the last azimuth; for a whole circle, they are 360° apart.
+
+    Example:
+        >>> azimuths = np.arange(-60.0, 61, 5)
+        >>> table = tb.MeasuredArray(tb.ULA(4, coupling=0.2j).steering(azimuths), azimuths)
+        >>> table.coverage, table.steering(12.5).shape
+        ((-60.0, 60.0), torch.Size([4]))
     """
 
     def __init__(

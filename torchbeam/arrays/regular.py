@@ -38,13 +38,21 @@ class Regular(Array, ABC):
 
 
 class ULA(Regular):
-    """A uniform linear array along y: a[n] = exp(+2πj · spacing · n · sin(azimuth)).
+    r"""A uniform linear array along y.
+
+    $$a_n = e^{+2\pi j d n \sin\theta}$$
+
+    for spacing $d$ and azimuth $\theta$, in the horizontal plane.
 
     Args:
         sensors: How many.
         spacing: Between neighbours, in wavelengths.
         pattern: Of the elements, which face azimuth 0. See :class:`Array`.
         coupling: Between the elements. See :class:`Array`.
+
+    Example:
+        >>> tb.ULA(3).steering(30).angle().rad2deg().abs().round()
+        tensor([  0.,  90., 180.])
     """
 
     def __init__(
@@ -66,7 +74,11 @@ class ULA(Regular):
 
 
 class URA(Regular):
-    """A uniform rectangular array in the y-z plane, facing azimuth 0. Sensors are numbered row by row.
+    r"""A uniform rectangular array in the y-z plane, facing azimuth 0. Sensors are numbered row by row.
+
+    $$a_{mn} = e^{+2\pi j d (n \sin\theta \cos\phi + m \sin\phi)}$$
+
+    in row $m$ and column $n$, for spacing $d$, azimuth $\theta$ and elevation $\phi$.
 
     Args:
         rows: Sensors along z.
@@ -74,6 +86,11 @@ class URA(Regular):
         spacing: Between neighbours, in wavelengths.
         pattern: Of the elements. See :class:`Array`.
         coupling: Between the elements. See :class:`Array`.
+
+    Example:
+        >>> panel = tb.URA(2, 4)
+        >>> panel.steering(azimuth=20, elevation=10).shape
+        torch.Size([8])
     """
 
     def __init__(
@@ -97,7 +114,11 @@ class URA(Regular):
 
 
 class UCA(Regular):
-    """A uniform circular array in the horizontal plane. Sensor n lies at azimuth 360° · n / sensors.
+    r"""A uniform circular array in the horizontal plane. Sensor n lies at azimuth 360° · n / sensors.
+
+    $$a_n = e^{+2\pi j r \cos\phi \cos(\theta - 2\pi n / N)}$$
+
+    for $N$ sensors on a radius $r$, azimuth $\theta$ and elevation $\phi$.
 
     Args:
         sensors: How many, at least two.
@@ -105,6 +126,11 @@ class UCA(Regular):
             spacing / (2 sin(π / sensors)).
         pattern: Of the elements, which face outwards. See :class:`Array`.
         coupling: Between the elements. See :class:`Array`.
+
+    Example:
+        >>> circle = tb.UCA(6, spacing=0.4)
+        >>> round(float(circle.positions[0].norm()), 3)  # The radius.
+        0.4
     """
 
     def __init__(

@@ -13,7 +13,7 @@ from .view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A source that is seen for this share of the time is taken to be on throughout.
+# A source that is detected for this share of the time is taken to be on throughout.
 STEADY = 0.9
 # On so few sensors, it is no rare chance for as many sources to have the covariance of white noise.
 _FEW_SENSORS = 4
@@ -21,22 +21,28 @@ _FEW_SENSORS = 4
 
 @dataclass
 class Direction:
-    """One source, as :func:`find_directions` lists it. Angles are in degrees.
+    """One direction of arrival (DOA), as :func:`find_directions` lists it. Angles are in degrees.
 
     Attributes:
-        azimuth: Where it is; if it moves, where it is first seen.
+        azimuth: Where it is; if it moves, where it is first detected.
         elevation: Measured by an array with height. A flat array measures it if the source is well off its
             plane, on the side of the given elevation. Otherwise it is as given.
         level: Its power while it is on, in dB relative to the strongest source's.
         aliases: Other azimuths that the array cannot tell from this one: its grating lobes.
         alias_elevations: Their elevations.
         snr_db: Its power while it is on over the noise, at one sensor.
-        start: The snapshot at which it is first seen, to within a frame of 1,024.
-        stop: The snapshot after it is last seen.
-        presence: The share of the recording's frames in which it is seen.
-        end_azimuth: Where it is last seen if it moves, and otherwise None.
+        start: The snapshot at which it is first detected, to within a frame of 1,024.
+        stop: The snapshot after it is last detected.
+        presence: The share of the recording's frames in which it is detected.
+        end_azimuth: Where it is last detected if it moves, and otherwise None.
         constant: Whether it is a constant offset, which is a receiver's DC unless it is a tone at 0 Hz.
         broad: Whether it may be several sources that are too close to tell apart, or one with its echoes.
+
+    Example:
+        >>> x = tb.Scene(array=tb.ULA(8), azimuth=20, snr_db=10, interferers=0).draw(1, 500).x[0]
+        >>> source = tb.find_directions(x)[0]
+        >>> round(source.azimuth), round(source.snr_db), source.presence
+        (20, 10, 1.0)
     """
 
     azimuth: float
@@ -76,6 +82,12 @@ class Directions(Sequence[Direction]):
             calibrated array reaches 0.99. NaN without a source, across a band, or in very few snapshots.
         crowded: Whether there may be as many sources as sensors, or more, so that the list is unreliable.
         warnings: Why the list may be wrong, as it was warned of.
+
+    Example:
+        >>> x = tb.Scene(array=tb.ULA(8), azimuth=20, snr_db=10, interferers=0).draw(1, 500).x[0]
+        >>> found = tb.find_directions(x)
+        >>> len(found), list(found.spectra), found.warnings
+        (1, ['Bartlett', 'Capon', 'MUSIC'], ())
     """
 
     _sources: list[Direction]

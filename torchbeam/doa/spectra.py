@@ -25,7 +25,11 @@ from ..dsp.covariance import covariance
 
 
 def bartlett_spectrum(x: TensorLike | Covariance, a: TensorLike) -> Tensor:
-    """The output power of delay-and-sum, aᴴRa / ‖a‖⁴.
+    r"""Bartlett's spatial spectrum: the output power of delay-and-sum in each direction.
+
+    $$P = \frac{a^H R a}{\|a\|^4}$$
+
+    $R$ is the sample covariance. See Van Trees, *Optimum Array Processing*, chapter 9.
 
     Args:
         x: Shape (..., snapshots, sensors), or a :class:`Covariance`.
@@ -33,6 +37,12 @@ def bartlett_spectrum(x: TensorLike | Covariance, a: TensorLike) -> Tensor:
 
     Returns:
         Shape (..., directions). A lone source shows its power at one sensor.
+
+    Example:
+        >>> array, grid = tb.ULA(8), torch.arange(-90.0, 91)
+        >>> x = tb.Scene(array=array, azimuth=20, snr_db=10, interferers=0).draw(1, 200).x[0]
+        >>> grid[tb.bartlett_spectrum(x, array.steering(grid)).argmax()]
+        tensor(20.)
     """
     matrix, a, level = _prepare(x, a)
     power = ((a.conj() @ matrix) * a).sum(-1).real.clamp(min=0)
@@ -40,15 +50,25 @@ def bartlett_spectrum(x: TensorLike | Covariance, a: TensorLike) -> Tensor:
 
 
 def capon_spectrum(x: TensorLike | Covariance, a: TensorLike, loading: float = 0.0) -> Tensor:
-    """The output power of the minimum-variance beamformer, 1 / aᴴR⁻¹a (Capon, 1969).
+    r"""Capon's spatial spectrum: the output power of the MVDR beamformer in each direction.
+
+    $$P = \frac{1}{a^H R^{-1} a}$$
+
+    $R$ is the sample covariance. Capon, "High-resolution frequency-wavenumber spectrum analysis" (1969).
 
     Args:
         x: Shape (..., snapshots, sensors), or a :class:`Covariance`.
         a: Shape (..., directions, sensors).
-        loading: Added to R's diagonal, relative to its mean. Needed with fewer snapshots than sensors.
+        loading: Diagonal loading, relative to R's mean diagonal. Needed with fewer snapshots than sensors.
 
     Returns:
         Shape (..., directions). A lone source shows its power at one sensor.
+
+    Example:
+        >>> array, grid = tb.ULA(8), torch.arange(-90.0, 91)
+        >>> x = tb.Scene(array=array, azimuth=20, snr_db=10, interferers=0).draw(1, 200).x[0]
+        >>> grid[tb.capon_spectrum(x, array.steering(grid), loading=0.01).argmax()]
+        tensor(20.)
     """
     matrix, a, level = _prepare(x, a)
     snapshots, sensors = _snapshots(x), matrix.shape[-1]
@@ -62,7 +82,12 @@ def capon_spectrum(x: TensorLike | Covariance, a: TensorLike, loading: float = 0
 
 
 def music_spectrum(x: TensorLike | Covariance, a: TensorLike, sources: int) -> Tensor:
-    """The MUSIC pseudo-spectrum ‖a‖² / ‖Eᴴa‖², where E spans R's noise subspace (Schmidt, 1986).
+    r"""The MUSIC pseudo-spectrum.
+
+    $$P = \frac{\|a\|^2}{\|E^H a\|^2}$$
+
+    $E$ spans the noise subspace of the sample covariance. Schmidt, "Multiple emitter location and signal
+    parameter estimation" (1986).
 
     Args:
         x: Shape (..., snapshots, sensors), or a :class:`Covariance`.
@@ -71,6 +96,12 @@ def music_spectrum(x: TensorLike | Covariance, a: TensorLike, sources: int) -> T
 
     Returns:
         Shape (..., directions), at least 1. Its peaks mark directions; their heights are not powers.
+
+    Example:
+        >>> array, grid = tb.ULA(8), torch.arange(-90.0, 91)
+        >>> x = tb.Scene(array=array, azimuth=20, snr_db=10, interferers=0).draw(1, 200).x[0]
+        >>> grid[tb.music_spectrum(x, array.steering(grid), sources=1).argmax()]
+        tensor(20.)
     """
     matrix, a, _ = _prepare(x, a)
     snapshots, sensors = _snapshots(x), matrix.shape[-1]

@@ -27,5 +27,10 @@ def plot_spectra(
 
     Returns:
         The Axes. Save it with ``ax.figure.savefig("spectra.pdf")``.
+
+    Example:
+        >>> x = tb.Scene(array=tb.ULA(8), azimuth=20, snr_db=10, interferers=0).draw(1, 500).x[0]
+        >>> tb.plot_spectra(x).get_title()
+        'Spatial spectrum'
     """
     return draw_spectra(find_directions(x, array, elevation=elevation), ax)

@@ -25,6 +25,11 @@ class Transmitter:
         burst: The snapshots in one packet or turn.
         duty: The share of the time that it is on. Each period of ``burst / duty`` snapshots holds one burst.
         delay: The snapshots that pass in each period before its burst. By default, drawn anew in each.
+
+    Example:
+        >>> packets = tb.Transmitter(azimuth=20, modulation="ofdm", burst=200, duty=0.25)
+        >>> tb.Traffic(wanted=packets, snapshots=1600).draw().active[:, 0].sum()
+        tensor(400)
     """
 
     azimuth: float | tuple[float, float]
@@ -58,6 +63,11 @@ class Transmission:
         response: Its true response times its amplitude, (snapshots, sensors).
         interferers: Theirs, (sources − 1, sensors).
         noise_power: Of each sensor.
+
+    Example:
+        >>> sent = tb.Traffic.named("moving", snapshots=1000).draw()
+        >>> sent.x.shape, float(sent.azimuth[-1] - sent.azimuth[0])
+        (torch.Size([1000, 8]), 40.0)
     """
 
     x: Tensor
@@ -91,6 +101,12 @@ class Traffic:
         pointing_error: The presumed azimuth is wrong by up to this, in degrees.
         gain_error: Standard deviation of each sensor's gain about 1.
         phase_error: Standard deviation of each sensor's phase, in degrees.
+
+    Example:
+        >>> scene = tb.Traffic.named("packets", snapshots=20000)
+        >>> sent = scene.draw(trial=3)
+        >>> sent.x.shape, sent.active.sum(0)
+        (torch.Size([20000, 8]), tensor([ 1000, 20000]))
     """
 
     array: Array = field(default_factory=lambda: ULA(8))
