@@ -11,8 +11,9 @@ from scripts.benchmarks.launches import launch_table
 from scripts.benchmarks.measure import Stopwatch
 from scripts.benchmarks.scaling import scaling_table
 from scripts.benchmarks.speed import speed_table
+from scripts.benchmarks.whole_job import job_table
 
-TABLES = {"speed": speed_table, "scaling": scaling_table, "launches": launch_table}
+TABLES = {"job": job_table, "speed": speed_table, "scaling": scaling_table, "launches": launch_table}
 
 
 def main() -> None:

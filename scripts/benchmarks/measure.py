@@ -56,12 +56,16 @@ class Stopwatch:
         turns = [[self._best(call) for call in calls] for _ in range(_TURNS if self.seconds else 1)]
         return list(zip(map(min, zip(*turns, strict=True)), results, strict=True))
 
+    def once(self, call: Call) -> float:
+        """The time of a single call."""
+        start = self._now()
+        call()
+        return self._now() - start
+
     def _best(self, call: Call) -> float:
         best, spent = math.inf, 0.0
         while best == math.inf or spent < self.seconds / _TURNS:
-            start = self._now()
-            call()
-            elapsed = self._now() - start
+            elapsed = self.once(call)
             best, spent = min(best, elapsed), spent + elapsed
         return best
 

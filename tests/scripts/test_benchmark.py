@@ -24,6 +24,16 @@ def test_every_line_runs_and_agrees_with_its_rival(part, monkeypatch):
     assert len(differences) >= 7 and max(differences) <= 1e-3
 
 
+def test_the_whole_job_agrees_with_its_script_and_a_wrong_one_stops_it(part, monkeypatch):
+    job, watch = part("whole_job"), part("measure").Stopwatch(torch.device("cpu"), 0)
+    monkeypatch.setattr(job, "COUNTS", (30, 60))
+    header, _, *rows = job.job_table(8, watch)
+    assert {len(row) for row in rows} == {len(header)}
+    monkeypatch.setattr(job, "block_ccm_avf", lambda x, a, iterations: x[0])
+    with pytest.raises(SystemExit, match="differ in their mean SINR"):
+        list(job.job_table(8, watch))
+
+
 def test_a_result_that_differs_stops_the_benchmark(part):
     for wrong in (1.01, torch.nan):
         with pytest.raises(SystemExit, match="SMI differs from its rival"):

@@ -51,18 +51,29 @@ class Streams:
         """Standard normal."""
         return self._draw(shape, lambda out, generator: out.normal_(generator=generator))
 
-    def circular(self, *shape: int) -> Tensor:
-        """Circular complex normal of unit power."""
-        pairs = self._draw((*shape, 2), lambda out, generator: out.normal_(std=0.5**0.5, generator=generator))
-        return torch.view_as_complex(pairs)
+    def circular(self, *shape: int, room: Tensor | None = None) -> Tensor:
+        """Circular complex normal of unit power. It is drawn in ``room``, if that holds whole groups."""
+
+        def fill(out: Tensor, generator: torch.Generator) -> Tensor:
+            return out.normal_(std=0.5**0.5, generator=generator)
+
+        if room is not None:
+            room = torch.view_as_real(room) if len(room) == len(self._generators) * self._group else None
+        return torch.view_as_complex(self._draw((*shape, 2), fill, room))
 
     def phasor(self, *shape: int) -> Tensor:
         """Uniform on the unit circle."""
         return turn(self.uniform(*shape))
 
-    def _draw(self, shape: tuple[int, ...], fill: Callable[[Tensor, torch.Generator], Tensor]) -> Tensor:
+    def _draw(
+        self,
+        shape: tuple[int, ...],
+        fill: Callable[[Tensor, torch.Generator], Tensor],
+        room: Tensor | None = None,
+    ) -> Tensor:
         groups = len(self._generators)
-        out = torch.empty(groups, self._group, *shape, dtype=self.dtype, device=self.device)
+        size = groups, self._group, *shape
+        out = torch.empty(size, dtype=self.dtype, device=self.device) if room is None else room.view(size)
         inference = torch.is_inference_mode_enabled()
 
         def work(start: int, stop: int) -> None:

@@ -80,7 +80,7 @@ def synthesise(
     for piece in _pieces(trials, group, length * sensors, device):
         rows = slice(piece.start - trials.start, piece.stop - trials.start)
         samples = Streams(f"samples {key}", split, piece, group, dtype.to_real(), device)
-        noise = samples.circular(snapshots, sensors)
+        noise = samples.circular(snapshots, sensors, room=x[rows])
         torch.mul(_interleaved(noise), deviations[rows], out=_interleaved(x[rows]))
         signals = _signals(scene, samples, length)
         if scene.carrier_offset != 0:

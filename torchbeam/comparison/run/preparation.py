@@ -15,15 +15,15 @@ from ..plan.points import Job, sensors_of
 from ..plan.sampling import Sampling
 from .scoring import DIVERGENCE, blaming
 
-# Multiply-adds, roughly, from which the fused kernels save more time than their first compilation takes.
-_WORTH_COMPILING = 2e8
+# Multiply-adds, roughly, from which the fused kernels save about as much time as loading them takes.
+_WORTH_LOADING = 4e7
 
 
 @contextmanager
 def prepared(jobs: Sequence[Job], sampling: Sampling) -> Iterator[None]:
     """Choose torch or the kernels for the whole run, so that the batch size cannot, and warm them up."""
     device = sampling.device
-    worthwhile = device.type == "cpu" and sampling.trials * sum(map(_work, jobs)) >= _WORTH_COMPILING
+    worthwhile = device.type == "cpu" and sampling.trials * sum(map(_work, jobs)) >= _WORTH_LOADING
     with torch.no_grad(), dispatch.fast_path(worthwhile and dispatch.available()), ExitStack() as stack:
         for model, job in {job.model: job for job in jobs}.items():
             if model is not None:

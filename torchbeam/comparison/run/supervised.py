@@ -15,7 +15,6 @@ from ...core.linalg import (
     matvec,
     nonzero,
     normalise,
-    outer,
 )
 from ...dsp.covariance import covariance
 from ...dsp.taps import correlate, solve_stacked, stack_covariance
@@ -31,17 +30,23 @@ def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
     The counts ascend, and share one running covariance.
     """
     dtype, weights = _precision(trials, 1), []
-    unit = _power(trials).rsqrt()[:, None, None]
-    matrix = cross = power = torch.zeros((), device=unit.device)
-    interferers, a = (unit * trials.responses[:, 1:]).to(dtype), trials.a.to(dtype)
+    interferers, a = trials.responses[:, 1:].to(dtype), trials.a.to(dtype)
+    total, cross, power = (
+        a.new_zeros(*a.shape, a.shape[-1]),
+        torch.zeros_like(a),
+        torch.zeros_like(a.real[:, :1]),
+    )
     for start, count in pairwise([0, *counts]):
-        x, signal = (unit * trials.x[:, start:count]).to(dtype), trials.signal[:, start:count].to(dtype)
-        matrix = matrix + (count - start) * covariance(x)
+        if count == trials.x.shape[1] > 2 * start:  # A pass over all is quicker than a copy of most.
+            start, total, cross, power = 0, total.zero_(), cross.zero_(), power.zero_()
+        x, signal = (value[:, start:count].to(dtype) for value in (trials.x, trials.signal))
+        total.add_(covariance(x), alpha=count - start)
         cross, power = cross + combine(signal.conj(), x), power + energy(signal)
         r = cross / nonzero(power).sqrt()
+        q = torch.addcmul(total, r[:, :, None], r[:, None].conj(), value=-1)
         heard = interferers * (trials.onsets[:, 1:, None] < count)
         # Before the first burst there is no symbol to fit, and the steering vector stands in for r.
-        weights.append(least_squares(matrix - outer(r, r), torch.where(power > 0, r, a), heard))
+        weights.append(least_squares(q, torch.where(power > 0, r, a), heard))
     return torch.stack(weights, 1)
 
 
@@ -82,14 +87,10 @@ def least_squares(q: Tensor, r: Tensor, interferers: Tensor) -> Tensor:
     return combine(cholesky_solve(loaded_cholesky(conjugate @ q @ basis.mT), matvec(conjugate, r)), basis)
 
 
-def _power(trials: Trials) -> Tensor:
-    """At a sensor, (trials,)."""
-    return (abs2(trials.responses).sum(1) + trials.noise_power).mean(-1)
-
-
 def _precision(trials: Trials, taps: int) -> torch.dtype:
     """Double where the sources stand so far above the noise that it is needed, or where that is not known."""
     if trials.responses is None:
         return torch.complex128
-    rounding = torch.finfo(torch.float32).eps * taps * trials.x.shape[-1] * _power(trials)
+    power = (abs2(trials.responses).sum(1) + trials.noise_power).sum(-1)
+    rounding = torch.finfo(torch.float32).eps * taps * power
     return torch.complex64 if (rounding < _ROUNDING * trials.noise_power.amin(-1)).all() else torch.complex128
