@@ -1,31 +1,57 @@
 """Rerun the evaluations behind docs/results.md and docs/paper.md, and replace their tables and pictures.
 
 Only the text between ``<!-- begin NAME -->`` and ``<!-- end NAME -->`` changes. Read the prose against it.
-The page ``results`` also writes docs/results.csv.
+The page ``results`` is made from docs/results.csv, in which ``--methods`` renews or adds only those rows.
 """
 
 import argparse
+import io
+import json
 import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
+from itertools import product
 from pathlib import Path
+from typing import Any
 
+import matplotlib
 import numpy as np
+import yaml
 from PIL import Image
 
+import torchbeam as tb
+from torchbeam.beamformers.catalogue import packaged_configs
 from torchbeam.comparison.plan.points import LEAST_SQUARES, OPTIMUM, ORACLES, REFERENCES
+from torchbeam.comparison.report.panels import by_sweep
 from torchbeam.comparison.report.results import Result, interval, read_csv, write_csv
+from torchbeam.plots.loss_map import loss_maps
+from torchbeam.plots.style import FIGURE
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLIND, WITH_ARRAY = "hybrid-ccm-avf", "hybrid-ccm-avf-array"
-LEARNED = (BLIND, WITH_ARRAY, "neural-ccm-avf", "unfolded-ccm-avf", "unfolded-ccm-avf-8")
+LEARNED = (
+    BLIND,
+    WITH_ARRAY,
+    "neural-ccm-avf",
+    "unfolded-ccm-avf",
+    "unfolded-ccm-avf-8",
+    "preconditioned-ccm-avf",
+)
 NEED_ARRAY = ("reconstruction", "lcmv", "self-calibration")
+UNFOLDED = (
+    ("unfolded-ccm-avf", "ccm-avf"),
+    ("unfolded-ccm-avf-8", "ccm-avf-tuned"),
+    ("preconditioned-ccm-avf", "ccm-avf-preconditioned"),
+)
 UNFOLDED_CELLS = [(scene, n) for scene in ("paper", "uncalibrated", "multipath") for n in (30, 100)]
 MARGIN_DB = 0.3  # A model that is further than this behind a rival is listed as losing.
+STALE_DB = 0.05
+FEW = 10  # Snapshots of the second draw.
 
 # A column's title, then its scene, sweep and swept value.
 Columns = dict[str, tuple[str, str, float]]
@@ -59,10 +85,47 @@ class Run:
             lines.append([row, *cells])
         return markdown(["", *columns], lines)
 
-    def losses(self, result: Result) -> np.ndarray:
-        """Each trial's loss against the optimum."""
-        point = result.scene, result.sweep, result.value
-        return self.sinr[OPTIMUM, *point] - self.sinr[result.method, *point]
+    def counts(self, counts: Sequence[int]) -> Columns:
+        return {f"{scene}, {n}": (scene, "snapshots", n) for scene in self.scenes for n in counts}
+
+    def picture(self, figure: str, name: str) -> None:
+        keep_picture((self.folder / "figures" / f"{figure}.png").read_bytes(), name)
+
+
+class Board:
+    """The stored ``results`` of one draw of the trials, whose scores are run again where a table needs them."""
+
+    def __init__(self, results: list[Result], folder: Path) -> None:
+        self.results, self.folder = results, folder
+        self.scenes = list(dict.fromkeys(row.scene for row in results))
+        self._rows = {(row.method, row.scene, row.snapshots): row for row in results}
+        self._longest = max(row.snapshots for row in results)
+        self._drawn = lru_cache(1)(lambda scene: tb.Scene.named(scene).draw(results[0].trials, self._longest))
+
+    def losses(self, row: Result) -> np.ndarray:
+        """Each trial's loss against the optimum. Stops if their mean is not the stored one."""
+        path = scores_path(self.folder, row)
+        if not path.exists():
+            method = {"name": row.method, "label": "it", **json.loads(row.settings)}
+            array = tb.Scene.named(row.scene).array
+            found = tb.compare(
+                method, self._drawn(row.scene), row.snapshots, references=OPTIMUM, array=array, device="cpu"
+            )
+            path.parent.mkdir(parents=True, exist_ok=True)
+            np.save(path, found.sinr(OPTIMUM) - found.sinr("it"))
+        losses = np.load(path).astype(float)
+        if abs(losses.mean() - row.loss_db) > STALE_DB:
+            raise SystemExit(
+                f"{row.method} now loses {losses.mean():.2f} dB on {row.scene} at {row.snapshots}, and not "
+                f"{row.loss_db:.2f}; renew it with --methods {row.method}"
+            )
+        return losses
+
+    def gain(self, method: str, rival: str, scene: str, snapshots: int) -> np.ndarray:
+        """How far ``method`` is ahead in each trial."""
+        return self.losses(self._rows[rival, scene, snapshots]) - self.losses(
+            self._rows[method, scene, snapshots]
+        )
 
     def contests(self, model: str) -> list[tuple[Result, Result]]:
         """Each result of ``model`` with the best classical one that was told no more about the array."""
@@ -73,13 +136,15 @@ class Run:
                 best.setdefault((row.scene, row.snapshots), row)
         return [(row, best[row.scene, row.snapshots]) for row in self.results if row.method == model]
 
-    def counts(self, counts: Sequence[int]) -> Columns:
-        return {f"{scene}, {n}": (scene, "snapshots", n) for scene in self.scenes for n in counts}
 
-    def picture(self, figure: str, name: str) -> None:
-        with Image.open(self.folder / "figures" / f"{figure}.png") as image:
-            small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        small.save(DOCS / "images" / f"{name}.png", optimize=True)
+def scores_path(folder: Path, row: Result) -> Path:
+    return folder / "losses" / f"{row.method} {row.scene} {row.snapshots}.npy"
+
+
+def keep_picture(png: bytes, name: str) -> None:
+    with Image.open(io.BytesIO(png)) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small.save(DOCS / "images" / f"{name}.png", optimize=True)
 
 
 def markdown(titles: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[int] = (0,)) -> str:
@@ -88,24 +153,61 @@ def markdown(titles: Sequence[str], rows: Iterable[Sequence[str]], words: Sequen
     return "".join(f"| {' | '.join(line)} |\n" for line in [titles, rule, *rows])
 
 
-def results(folder: Path) -> Blocks:
-    board = Run(folder / "leaderboard", "experiment=leaderboard")
-    few = Run(folder / "few", "experiment=leaderboard", "snapshots=10")
-    board.picture("loss", "leaderboard")
-    # Times are left out: they alone differ from run to run.
-    write_csv(DOCS / "results.csv", [replace(row, ms_per_trial=None) for row in board.results + few.results])
-    yield "standings", standings(board)
-    yield "behind", behind(board)
-    yield "few", behind(few)
-    columns: Columns = {f"{scene}, {n}": (scene, "snapshots", n) for scene, n in UNFOLDED_CELLS}
-    yield (
-        "unfolding",
-        board.table(columns, ["unfolded-ccm-avf − ccm-avf", "unfolded-ccm-avf-8 − ccm-avf-tuned"]),
+def renew(table: Path, folder: Path, methods: Sequence[str], options: dict[str, Any]) -> list[Result]:
+    """The rows of ``table``, with those of ``methods`` run again. New ones go at the end."""
+    rows = {(row.method, row.scene, row.snapshots): row for row in read_csv(table)}
+    for method, counts in product(methods, (options["snapshots"], [FEW])):
+        run = folder / f"{method} {counts[-1]}"
+        found = tb.compare(
+            method,
+            options["scenes"],
+            counts,
+            options["trials"],
+            references=OPTIMUM,
+            device="cpu",
+            cache=run / "state",
+        )
+        found.save(run, ())
+        for row in filter(lambda row: row.method == method, read_csv(run / "results.csv")):
+            # Times are left out: they alone differ from run to run.
+            rows[method, row.scene, row.snapshots] = replace(row, ms_per_trial=None)
+            optimum, own = (
+                found.sinr(name, row.scene, snapshots=row.snapshots) for name in (OPTIMUM, method)
+            )
+            scores_path(folder, row).parent.mkdir(exist_ok=True)
+            np.save(scores_path(folder, row), optimum - own)
+        write_csv(table, list(rows.values()))
+    return list(rows.values())
+
+
+def results(folder: Path, methods: Sequence[str] | None) -> Blocks:
+    options = yaml.safe_load((packaged_configs() / "experiment/leaderboard.yaml").read_text("utf-8"))
+    rows = renew(
+        DOCS / "results.csv",
+        folder,
+        [*REFERENCES, *options["methods"]] if methods is None else methods,
+        options,
     )
-    yield "commands", f"```sh\n{board.line}\n{few.line}\n```\n"
+    board, few = (
+        Board([row for row in rows if (row.snapshots == FEW) == short], folder) for short in (False, True)
+    )
+    with matplotlib.rc_context(FIGURE):
+        loss_maps(by_sweep(board.results)["snapshots"])["loss"].savefig(png := io.BytesIO())
+    keep_picture(png.getvalue(), "leaderboard")
+    yield "standings", standings(board)
+    yield "behind", behind(board, few)
+    lines = [
+        [f"{model} − {rival}", *(_signed(board.gain(model, rival, *cell)) for cell in UNFOLDED_CELLS)]
+        for model, rival in UNFOLDED
+    ]
+    yield "unfolding", markdown(["", *(f"{scene}, {n}" for scene, n in UNFOLDED_CELLS)], lines)
 
 
-def standings(run: Run) -> str:
+def _signed(gaps: np.ndarray) -> str:
+    return f"{gaps.mean():+z.2f} ±{interval(gaps):.2f}"
+
+
+def standings(run: Board) -> str:
     """A row to a scene, once without the array and once with it."""
     counts, rows = sorted({row.snapshots for row in run.results}), []
     tail, wrong = f"worst 5% at {counts[len(counts) // 2]}", f"wrong source at {counts[0]}"
@@ -121,14 +223,14 @@ def standings(run: Run) -> str:
     return markdown(titles, rows, words=(0, len(counts) + 1))
 
 
-def behind(run: Run) -> str:
+def behind(*boards: Board) -> str:
     """Where a rival leads by more than the margin, paired by trial."""
     rows = []
-    for model in BLIND, WITH_ARRAY:
+    for run, model in product(boards, (BLIND, WITH_ARRAY)):
         for pair in run.contests(model):
             ours, rival = pair
-            gaps = run.losses(ours) - run.losses(rival)
-            if ours.failures or gaps.mean() > MARGIN_DB:
+            if ours.failures or ours.loss_db - rival.loss_db > MARGIN_DB:
+                gaps = run.losses(ours) - run.losses(rival)
                 gap = (
                     f"{ours.failures} failed" if ours.failures else f"{gaps.mean():.2f} ±{interval(gaps):.2f}"
                 )
@@ -142,7 +244,7 @@ def _means(pair: Iterable[Result]) -> str:
     return " / ".join(f"{row.loss_db:.2f}" for row in pair)
 
 
-def _tails(run: Run, pair: Iterable[Result]) -> str:
+def _tails(run: Board, pair: Iterable[Result]) -> str:
     """The mean loss of the worst 5% of trials. A percentile would hide rare large losses."""
     return " / ".join(f"{np.sort(run.losses(row))[int(0.95 * row.trials) :].mean():.1f}" for row in pair)
 
@@ -191,9 +293,9 @@ def replace_block(page: Path, name: str, text: str) -> None:
 
 
 def main() -> None:
-    pages: dict[str, Callable[[Path], Blocks]] = {"results": results, "paper": paper}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("page", choices=pages)
+    parser.add_argument("page", choices=["results", "paper"])
+    parser.add_argument("--methods", nargs="*", help="the leaderboard's rows to run again; by default all")
     parser.add_argument(
         "--output",
         type=Path,
@@ -201,7 +303,8 @@ def main() -> None:
         help="where the runs go; name an earlier folder to go on with it",
     )
     options = parser.parse_args()
-    for name, text in pages[options.page](options.output):
+    blocks = results(options.output, options.methods) if options.page == "results" else paper(options.output)
+    for name, text in blocks:
         replace_block(DOCS / f"{options.page}.md", name, text)
 
 

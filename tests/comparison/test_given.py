@@ -61,7 +61,7 @@ def test_what_the_truth_cannot_support_is_left_out_with_the_reason(tmp_path):
     result = compare(WAVEFORM, ["smi", "lcmv", tb.Frost(taps=2)], 30, metrics="ber")
     assert methods_of(result) == ["least-squares", "delay-and-sum", "smi", "Frost(taps=2)"]
     assert all(np.isnan(row["loss_db"]) and row["wrong_source_rate"] is None for row in result.rows)
-    for reason in ("trials has no true responses", "lcmv is left out: it needs the presumed array"):
+    for reason in ("data has no true responses", "lcmv is left out: it needs the presumed array"):
         assert reason in str(result) and reason in result.to_latex()
     result.save(tmp_path)
     assert str(result).startswith(str(tb.Comparison.load(tmp_path)))
@@ -70,7 +70,7 @@ def test_what_the_truth_cannot_support_is_left_out_with_the_reason(tmp_path):
 
     result = compare(RESPONSES, "lcmv", metrics="evm", array=SCENE.array)
     assert methods_of(result) == ["optimum", "delay-and-sum", "lcmv"] and "EVM" not in str(result)
-    assert "evm is left out of trials at 20 snapshots: the sent waveform is not known" in str(result)
+    assert "evm is left out of data at 20 snapshots: the sent waveform is not known" in str(result)
 
 
 def test_a_large_file_is_read_a_batch_at_a_time(tmp_path, monkeypatch):

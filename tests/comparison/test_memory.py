@@ -8,7 +8,7 @@ import torch
 from torch.profiler import ProfilerActivity, profile
 
 import torchbeam as tb
-from scripts.benchmarks.counting import count
+from scripts.benchmarks.counting import count, with_triton
 from scripts.benchmarks.evaluation import count_evaluation
 from tests.train.evaluation.modules import Blend
 from torchbeam.beamformers import catalogue
@@ -124,7 +124,8 @@ def test_the_benchmark_counts_what_a_whole_run_launches(monkeypatch):
     operations, planned = count_evaluation(overrides, free_gb=16)
     monkeypatch.setattr(runner, "find_room", lambda *_: planned)
     sweep = {"snr_db": [0, 5]}
-    whole = count(
-        lambda: tb.compare(["ccm-sg", "smi"], "paper", [3, 4, 5, 6, 7, 24], 6, sweep=sweep, device="cpu")
-    )
+    with with_triton():
+        whole = count(
+            lambda: tb.compare(["ccm-sg", "smi"], "paper", [3, 4, 5, 6, 7, 24], 6, sweep=sweep, device="cpu")
+        )
     assert operations == pytest.approx(whole.operations, rel=0.02)

@@ -136,7 +136,10 @@ def _arrange(
     rows, titled = math.ceil(len(panels) / columns), bool(panels[1:] or not width)
     height = min(0.66 * width / columns, 3) + 0.15 * titled if width else 4.2
     if draw is _draw_dots:
-        height = len(panels[0].curves) * (0.2 if width else 0.3) + (0.8 if width else 1.2)
+        lines = max(label.count("\n") for label in _dot_labels(panels[0], bool(width))) + 1
+        height = len(panels[0].curves) * (0.07 + 0.13 * lines if width else 0.13 + 0.17 * lines) + (
+            0.8 if width else 1.2
+        )
     figure.set_size_inches(width or 5.6 * columns, height * rows)
     entries: dict[str, Any] = {}
     for index, panel in enumerate(panels):
@@ -188,14 +191,19 @@ def _score_axis(axis: Axis, panel: Panel, suffix: str = "") -> None:
         _logarithmic(axis)
 
 
-def _logarithmic(axis: Axis) -> None:
-    """With powers of ten in plain text, as formulas are switched off, and ticks on at least two of them."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
-    axis.set_major_formatter(lambda value, _: "10" + f"{math.log10(value):z.0f}".translate(_SUPERSCRIPTS))
+def _logarithmic(axis: Any) -> None:
+    """A logarithmic scale, with ticks on at least two powers of ten."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(_power_of_ten)
     axis.set_minor_formatter(NullFormatter())
     low, high = np.log10(axis.get_view_interval())
     if math.floor(high) <= math.ceil(low):
-        axis.axes.set(**{f"{axis.axis_name}lim": (10.0 ** math.floor(low), 10.0 ** math.ceil(high))})  # type: ignore[attr-defined]
+        axis.axes.set(**{f"{axis.axis_name}lim": (10.0 ** math.floor(low), 10.0 ** math.ceil(high))})
+
+
+def _power_of_ten(value: float, _: object) -> str:
+    """In plain text, as formulas are switched off."""
+    return "10" + f"{math.log10(value):z.0f}".translate(_SUPERSCRIPTS) if value > 0 else f"{value:g}"
 
 
 def _draw_curves(axes: Axes, panel: Panel, styles: Styles) -> Entries:
@@ -232,18 +240,21 @@ def _draw_dots(axes: Axes, panel: Panel, styles: Styles) -> Entries:
             axes.plot([result.sinr_p5_db, mean], [row, row], color=colour, alpha=0.3, linewidth=4)
         axes.errorbar(mean, row, xerr=half, color=colour, marker="o", markersize=5, capsize=3)
     narrow = axes.bbox.width < 4 * axes.figure.dpi
-    labels = [
-        wrap(r.method + f" (± sd of {r.seeds} seeds)" * (r.seeds > 1), 22 if narrow else 32)
-        + (f" ({r.failures:,} failed)" if r.failures else "")
-        for r in results
-    ]
-    axes.set_yticks(range(len(results)), labels)
+    axes.set_yticks(range(len(results)), _dot_labels(panel, narrow))
     title = f"{panel.scene}, {panel.sweep} = {value_text(panel.values[0])}"
     axes.set(ylim=(len(results) - 0.5, -0.5), title=wrap(title, 28 if narrow else 44))
     parts = "mean, 95% interval" + ", 5th percentile" * (panel.metric == SINR)
     _score_axis(axes.xaxis, panel, f":\n{parts}" if narrow else f": {parts}")
     axes.grid(True, axis="x")
     return {}
+
+
+def _dot_labels(panel: Panel, narrow: bool) -> list[str]:
+    return [
+        wrap(result.method + f" (± sd of {result.seeds} seeds)" * (result.seeds > 1), 22 if narrow else 32)
+        + f" ({result.failures:,} failed)" * bool(result.failures)
+        for result in panel.results
+    ]
 
 
 def _draw_cost(axes: Axes, panel: Panel, styles: Styles, cost: str, index: int) -> Entries:
@@ -261,7 +272,7 @@ def _draw_cost(axes: Axes, panel: Panel, styles: Styles, cost: str, index: int) 
                 axes.plot(place, mean, **_FAILED, zorder=3)
     if cost == "parameters":  # Most methods have none.
         axes.set_xscale("symlog", linthresh=1)
-        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_major_formatter(_power_of_ten)
     else:
         _logarithmic(axes.xaxis)
     _score_axis(axes.yaxis, panel)

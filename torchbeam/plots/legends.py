@@ -19,7 +19,7 @@ _LINE, _LETTER, _HANDLE = (
     0.56,
     3.4,
 )  # In font sizes: a line's height, a letter, and a sample with its gaps.
-_BELOW_AXES = 0.48  # Inches that the ticks and the axis's label take.
+_BELOW_AXES, _LEFT_OF_AXES = 0.48, 0.7  # Inches that the ticks and an axis's label take.
 
 
 def legend_beside(figure: Figure, entries: Entries) -> None:
@@ -59,4 +59,5 @@ def legend_below(owner: Figure | Axes, entries: Entries) -> None:
     if figure.get_layout_engine() is None:
         left, bottom, width, tall = owner.get_position().bounds
         needed = (height + max(0, _BELOW_AXES - bottom * figure.get_figheight())) / figure.get_figheight()
-        owner.set_position((left, bottom + min(needed, 0.6 * tall), width, tall - min(needed, 0.6 * tall)))
+        up, right = min(needed, 0.6 * tall), max(0, _LEFT_OF_AXES / figure.get_figwidth() - left)
+        owner.set_position((left + right, bottom + up, width - right, tall - up))

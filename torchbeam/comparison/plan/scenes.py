@@ -32,7 +32,7 @@ def read_scene(given: Any, array: Array | None = None) -> tuple[str, Case]:
         path, array = options.pop("name"), options.pop("array", array)
         given = Case(TrialSet(Trials.read(path, **options), array), os.fspath(path))
     elif isinstance(given, Trials):
-        given = Case(TrialSet(as_batch(given), array), "trials")
+        given = Case(TrialSet(as_batch(given), array), "data")
     elif is_named(given):
         given = Scene.named(**given)
     if isinstance(given, str):

@@ -13,8 +13,8 @@ from ..plan.sampling import Sampling
 _GB = 1e9
 _CPU_GB = 1.0
 _SHARE_OF_FREE = 0.8  # The rest is for the allocator's fragments and the libraries' handles.
-# A larger batch is no faster on a CPU, and a smaller one loses less when the run is interrupted.
-_LARGEST_BATCH = {"cpu": 128, "cuda": 8192}
+# On a CPU a batch of more samples is no faster, and a smaller one loses less when the run is interrupted.
+_CPU_SAMPLES, _CPU_BATCHES, _CUDA_BATCH = 1 << 21, (128, 1024), 8192
 # cuSOLVER's batched eigensolvers take a workspace for each matrix, however small, and torch does not say how
 # much. This is an allowance, not a measurement: a run that exceeds it halves its batch.
 _EIGENSOLVER_BYTES = 1 << 20
@@ -48,19 +48,17 @@ def find_room(jobs: Sequence[Job], sampling: Sampling, scores: int = 0, held_out
         )
         raise MemoryError(f"{what} needs about {least * each / _GB:.3g} GB but {limit} or lower {fix}")
     fitting = max(1, int(budget // (each + _EIGENSOLVER_BYTES * (device.type == "cuda"))))
+    samples = max(_snapshots(job, sampling.snapshots[-1]) * sensors_of(job.scene) for job in jobs)
+    largest = _CUDA_BATCH if device.type == "cuda" else sorted([*_CPU_BATCHES, _CPU_SAMPLES // samples])[1]
     # A power of two, because the simulator draws in such groups and would discard part of one.
-    batch = sampling.batch_size or min(1 << (fitting.bit_length() - 1), _LARGEST_BATCH[device.type])
+    batch = sampling.batch_size or 1 << (min(fitting, largest).bit_length() - 1)
     return Room(batch, sampling.batch_size or fitting if device.type == "cuda" else 0)
 
 
 def bytes_per_trial(job: Job, snapshots: int) -> int:
     """An upper estimate for the methods in the library, in units of one complex64 number."""
     sensors, sources, counts = sensors_of(job.scene), job.scene.sources, len(job.counts)
-    snapshots, paths = (
-        (job.scene.trials.shape[1], 1)
-        if isinstance(job.scene, TrialSet)
-        else (snapshots, 1 + job.scene.scatterers)
-    )
+    snapshots, paths = _snapshots(job, snapshots), 1 + getattr(job.scene, "scatterers", 0)
     data = snapshots * (6 * sensors + 8 * sources)  # The snapshots, their weighted copies and the waveforms.
     geometry = 8 * sources * (sensors * paths + 2 * sources)
     curve = 12 * snapshots * min(counts, 16) + 8 * counts * (sensors + sources)
@@ -73,6 +71,11 @@ def is_exhaustion(error: BaseException) -> bool:
     """Whether ``error`` says that memory ran out. CUDA's libraries and torch's CPU allocator only say so."""
     said = isinstance(error, RuntimeError) and any(words in str(error) for words in _EXHAUSTED)
     return said or isinstance(error, torch.OutOfMemoryError | MemoryError)
+
+
+def _snapshots(job: Job, drawn: int) -> int:
+    """Given trials are read whole."""
+    return job.scene.trials.shape[1] if isinstance(job.scene, TrialSet) else drawn
 
 
 def _budget(memory_gb: float | None, device: torch.device) -> tuple[float, str]:

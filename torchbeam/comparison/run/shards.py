@@ -55,7 +55,8 @@ def join() -> Iterator[Shard]:
 def choose_device(name: str) -> torch.device:
     """``auto``, ``cpu``, ``cuda`` or ``cuda:N``. Under ``torchrun``, the local rank picks the GPU."""
     if not re.fullmatch(r"auto|cpu|cuda(:\d+)?", str(name)):
-        raise ValueError(f"device must be 'auto', 'cpu', 'cuda' or 'cuda:N', found {name!r}")
+        hint = "; Apple's MPS is not supported" * str(name).startswith("mps")
+        raise ValueError(f"device must be 'auto', 'cpu', 'cuda' or 'cuda:N', found {name!r}{hint}")
     present = torch.cuda.device_count()
     if name == "cpu" or (name == "auto" and not present):
         return torch.device("cpu")
