@@ -59,7 +59,10 @@ class Comparison:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """A dict for each scene, method and swept value, with the columns of ``results.csv``."""
+        """A dict for each scene, method and swept value, with the columns of ``results.csv``.
+
+        ``pandas.DataFrame(result.rows)`` takes them.
+        """
         return [result.row() for result in self._results]
 
     def sinr(self, method: str, scene: str | None = None, **at: Any) -> np.ndarray:
@@ -195,6 +198,9 @@ class Comparison:
     def save(self, folder: PathLike, formats: str | Iterable[str] = "png") -> None:
         """Write ``results.csv``, ``results.md``, ``sinr.npy`` and ``figures/`` to ``folder``.
 
+        There is a figure for each sweep and metric, ``cost`` if that was counted, and ``loss``, the map of
+        :meth:`plot_loss` at up to three counts. Beyond 15 columns, each further count is ``loss-<count>``.
+
         Args:
             folder: Files of those names in it are replaced.
             formats: Of the figures: any of ``"png"``, ``"pdf"`` and ``"svg"``, or ``()`` for none.
@@ -215,6 +221,8 @@ class Comparison:
     def to_tensorboard(self, folder: PathLike) -> None:
         """Write a run for each method, so that they overlay, and a run ``report`` with tables and figures.
 
+        A chart's step is the swept value.
+
         An earlier comparison's logs in ``folder`` are replaced. Other logs are left alone.
         """
         from ..plots.board import write_board
@@ -224,7 +232,7 @@ class Comparison:
         write_board(Path(folder), self._panels, pictures, self.to_markdown())
 
     def to_markdown(self) -> str:
-        """The tables, ready to paste into a page."""
+        """The tables, with at most seven values of each sweep, ready to paste into a page."""
         return markdown_tables(self._panels, self.notes)
 
     def to_latex(

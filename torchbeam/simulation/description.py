@@ -17,7 +17,10 @@ _LONGEST_DELAY = 64  # In samples.
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """Sources in white noise; unless it is :attr:`wideband`, x(i) = A s(i) + n(i), the paper's equation (1).
+    """A signal of interest and interferers in white noise, from which :meth:`Scene.draw` makes trials.
+
+    Unless it is :attr:`wideband`, the snapshots are $x(i) = A s(i) + n(i)$, the paper's equation (1), with
+    the sources' true array responses as the columns of $A$.
 
     The wanted source has unit power while it is on. Where a field is a ``Range``, a number is fixed and a
     pair (low, high) is drawn uniformly for each trial and source. Angles are in degrees. The defaults are the
@@ -82,6 +85,11 @@ class Description:
         unit_norm: Divide steering vectors by √sensors, so that ``snr_db`` is that of a whole ideal array.
         origin: The name that :meth:`Scene.named` started from, by which a comparison labels the scene and
             finds tuned settings. It changes no trial, and equality ignores it.
+
+    Example:
+        >>> scene = tb.Scene(array=tb.ULA(8), interferers=2, inr_db=20, pointing_error=(-2, 2))
+        >>> scene.draw(trials=4, snapshots=100)
+        Trials(4 trials, 100 snapshots, 8 sensors, truth: signal and responses)
     """
 
     array: Array = field(default_factory=ULA)

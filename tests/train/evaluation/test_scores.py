@@ -166,3 +166,32 @@ def test_a_module_beside_the_users_configs_is_found(evaluate):
     Path("mine/beside_configs.py").write_text(Path(__file__).with_name("modules.py").read_text())
     found = sinr(evaluate("methods=beside"), method="beside", value=20)
     np.testing.assert_allclose(found, direct(tb.DelayAndSum()), atol=0.01)
+
+
+def test_a_file_of_trials_with_seeds_metrics_and_references(evaluate):
+    drawn = tb.Scene(**TINY).draw(14, 40)
+    np.savez("own.npz", rx=drawn.x, a=drawn.a, signal=drawn.signal)
+    Path("mine/own_metric.py").write_text("def size(w, trials):\n    return w.norm(dim=-1)\n")
+    folder = evaluate(
+        "scenes=[{name:own.npz,x:rx,label:own,array:{sensors:6}}]",
+        "methods=[lcmv,{name:[smi,cmv-avf],label:both}]",
+        "metrics=[evm,own_metric.size]",
+        "references=[]",
+        "trials=null",
+    )
+    lcmv, both = rows(folder, scene="own", snapshots=20)
+    own = tb.Trials(drawn.x, drawn.a, signal=drawn.signal)
+    w = tb.LCMV(TINY["array"]).trajectory(own.x, own.a, [20])
+    np.testing.assert_allclose(sinr(folder, method="lcmv", value=20), tb.output_sinr(w, own, [20])[:, 0], atol=0.01)
+    assert float(lcmv["size"]) == pytest.approx(w.norm(dim=-1).mean().item(), rel=1e-3)
+    assert (both["method"], both["seeds"], both["trials"], both["loss_db"]) == ("both", "2", "14", "")
+
+
+def test_the_results_are_kept_when_the_tables_cannot_be_printed(evaluate, monkeypatch):
+    def closed(result):
+        raise BrokenPipeError
+
+    monkeypatch.setattr(tb.Comparison, "show", closed)
+    with pytest.raises(SystemExit):
+        evaluate()
+    assert tb.Comparison.load("out").sinr("smi").shape == (12,) and Path("out/tensorboard").exists()
