@@ -7,7 +7,7 @@ import numpy as np
 
 import torchbeam as tb
 
-from .measure import Stopwatch, milliseconds, on_path, paths
+from .measure import Call, Stopwatch, milliseconds, on_path, paths
 from .rivals import block_ccm_avf
 
 COUNTS = (30, 100, 500)
@@ -38,7 +38,7 @@ def job_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
     trials *= 2
     job = partial(tb.compare, ["ccm-avf"], "paper", COUNTS, device=watch.device)
     lines = {"as it is": partial(job), "with `references=[]`": partial(job, references=[])}
-    calls = {name: partial(call, trials=trials) for name, call in lines.items()}
+    calls: dict[str, Call] = {name: partial(call, trials=trials) for name, call in lines.items()}
     if "fused" in paths(watch.device):
         calls |= {f"{name}, without Numba": on_path("torch", call) for name, call in calls.items()}
     (rival, expected), *ours = watch(partial(numpy_script, trials, COUNTS), *calls.values())

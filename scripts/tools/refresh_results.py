@@ -26,21 +26,17 @@ from PIL import Image
 
 import torchbeam as tb
 from torchbeam.beamformers.catalogue import packaged_configs
-from torchbeam.comparison.plan.points import LEAST_SQUARES, OPTIMUM, ORACLES, REFERENCES
+from torchbeam.comparison.plan.points import OPTIMUM, ORACLES, REFERENCES
 from torchbeam.comparison.report.panels import by_sweep
 from torchbeam.comparison.report.results import Result, interval, read_csv, write_csv
 from torchbeam.plots.loss_map import loss_maps
 from torchbeam.plots.style import FIGURE
 
 DOCS = Path(__file__).parents[2] / "docs"
-BLIND, WITH_ARRAY = "hybrid-ccm-avf", "hybrid-ccm-avf-array"
+BLIND, WITH_ARRAY = "separating-ccm-avf", "separating-ccm-avf-array"
 LEARNED = (
-    BLIND,
-    WITH_ARRAY,
-    "neural-ccm-avf",
-    "unfolded-ccm-avf",
-    "unfolded-ccm-avf-8",
-    "preconditioned-ccm-avf",
+    *(BLIND, WITH_ARRAY, "hybrid-ccm-avf", "hybrid-ccm-avf-array", "neural-ccm-avf"),
+    *("unfolded-ccm-avf", "unfolded-ccm-avf-8", "preconditioned-ccm-avf"),
 )
 NEED_ARRAY = ("reconstruction", "lcmv", "self-calibration")
 UNFOLDED = (
@@ -76,7 +72,7 @@ class Run:
     def table(self, columns: Columns, rows: Iterable[str] = ()) -> str:
         """Means and 95% intervals. A row is a method, or a paired difference ``first − second``."""
         lines = []
-        for row in rows or [method for method in self.methods if method != LEAST_SQUARES]:
+        for row in rows or [method for method in self.methods if method not in ORACLES]:
             first, _, second = row.partition(" − ")
             cells = []
             for point in columns.values():
@@ -93,7 +89,7 @@ class Run:
 
 
 class Board:
-    """The stored ``results`` of one draw of the trials, whose scores are run again where a table needs them."""
+    """The stored ``results`` of one draw of the trials. A row is run again if a table needs its trials."""
 
     def __init__(self, results: list[Result], folder: Path) -> None:
         self.results, self.folder = results, folder
@@ -268,7 +264,7 @@ def paper(folder: Path) -> Blocks:
     yield "overall", run.table(columns, pairs)
 
     run = Run(folder / "robustness", "experiment=paper-robustness")
-    errors = {f"{error:g}°": ("paper", "pointing_error", error) for error in (0, 0.5, 1, 1.5)}
+    errors = {f"{error:g}°": ("paper", "pointing_error", error) for error in (0, 1, 1.5)}
     yield "robustness", run.command + run.table(errors)
 
     run = Run(folder / "iterations", "experiment=paper-iterations")

@@ -80,7 +80,8 @@ def curves(panels: list[Panel], figure: Figure | None = None, styles: Styles | N
     height = (5.6 if any(close_ups) else 4.2) * rows
     figure = figure or Figure(layout="constrained")
     figure.set_size_inches(4.6 * columns + 2.2, max(height, 0.3 * len(panels[0].curves)))
-    grid, entries = figure.add_gridspec(2 * rows, columns, height_ratios=[2.2, 1] * rows), {}
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.2, 1] * rows)
+    entries: dict[str, Any] = {}
     for index, (panel, limits) in enumerate(zip(panels, close_ups, strict=True)):
         row, column = 2 * (index // columns), index % columns
         upper = figure.add_subplot(grid[row : row + (1 if limits else 2), column])

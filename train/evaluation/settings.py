@@ -47,7 +47,7 @@ def _scene(spec: Any) -> tuple[str, Case]:
     """A scene, or a file of trials with the options of :meth:`torchbeam.Trials.read` and an ``array``."""
     if not names_file(spec):
         return read_scenes([spec]).popitem()
-    options = {"name": spec} if isinstance(spec, str) else dict(spec)
+    options: dict[str, Any] = {"name": spec} if isinstance(spec, str) else dict(spec)
     title = str(options.pop("label", options["name"]))
     if isinstance(options.get("array"), dict):
         options["array"] = build({"_target_": "torchbeam.ULA"} | options["array"])

@@ -11,6 +11,7 @@ from torchbeam.comparison.plan.sampling import Sampling, listed
 from torchbeam.comparison.plan.scenes import Case
 from torchbeam.comparison.tuning.search import Grid, Winner, candidates, search
 from torchbeam.comparison.tuning.tuned import read_tuned, write_tuned
+from torchbeam.simulation.scene import Scene
 
 from ..config import load_method, run
 from ..options import SAMPLING, read_options, read_scenes
@@ -51,6 +52,7 @@ def _grids(methods: Any, grids: dict[str, Any]) -> dict[str, Grid]:
 
 
 def _tune_scene(case: Case, grids: dict[str, Grid], sampling: Sampling, folder: Path) -> None:
+    assert isinstance(case.scene, Scene)  # This command reads no files of trials.
     tuned = read_tuned(case.name, [folder, *user_folders()])  # What is not searched again keeps its settings.
     entrants = {method: candidates(load_method(method), grid, case.scene) for method, grid in grids.items()}
     with progress_bar("Methods", len(entrants)) as advance:

@@ -76,20 +76,21 @@ def make_plan(
         f"{'; '.join(names)} {'were' if names[1:] else 'was'} never tuned, so the baselines use {fallback}."
         for fallback, names in untuned.items()
     ]
-    for sweep in filter(lambda sweep: sweep.layered, sweeps):
-        changed = {
-            *sweep.arguments,
-            *(plan.labels[p.method] for p in plan.shortened if p.sweep == sweep.name),
-        }
-        if not changed and sweep.name != "iterations":
-            raise ValueError(f"sweep {sweep.name!r}: {sweep.layered[0]} has no iterations")
-        if flat := [label for label in sweep.layered if label not in changed]:
-            plan.notes.append(
-                f"No iterations to sweep, and so a flat line: {', '.join(flat)}."
-                if changed
-                else f"No method has {sweep.name} to sweep, so its lines are flat."
-            )
+    plan.notes += [note for each in sweeps for note in _flat_lines(each, plan)]
     return plan
+
+
+def _flat_lines(sweep: Sweep, plan: Plan) -> Iterator[str]:
+    """A note on the methods that a sweep of iterations leaves as they are."""
+    cut = {plan.labels[point.method] for point in plan.shortened if point.sweep == sweep.name}
+    if not (flat := [label for label in sweep.layered if label not in cut]):
+        return
+    if sweep.name != "iterations":
+        raise ValueError(f"sweep {sweep.name!r}: {flat[0]} has no iterations")
+    if cut or sweep.arguments:
+        yield f"No iterations to sweep, and so a flat line: {', '.join(flat)}."
+    else:
+        yield "No method has iterations to sweep, so its lines are flat."
 
 
 def _conditions(
