@@ -15,8 +15,10 @@ import torchbeam as tb
 from tests.train.evaluation.modules import Blend, Matched
 from torchbeam.comparison.compare import plan_comparison
 from torchbeam.comparison.plan.sampling import Sampling
+from torchbeam.comparison.run import preparation
 from torchbeam.comparison.run.identity import identify
 from torchbeam.comparison.run.state import RunState
+from torchbeam.kernels import dispatch
 
 TINY = tb.Scene(array=tb.ULA(6), interferers=2, interferer_offset=(25, 70), interferer_db=10)
 
@@ -259,6 +261,34 @@ def test_a_trained_model_whose_layers_cannot_be_reached_refuses_the_sweep():
 
     with pytest.raises(ValueError, match=r"Opaque was trained.*iterates\(x, a\)"):
         compare(Opaque(), sweep={"iterations": [1]})
+
+
+def test_a_controller_for_one_length_of_block_is_given_no_other():
+    class Steps(nn.Linear):
+        def forward(self, state):
+            return tb.Layer(step=1 + 0 * super().forward(state.y.abs()))
+
+    assert_scores(compare({"m": tb.CCMAVF(controller=Steps(20, 1))}, cost=True).sinr("m"), tb.CCMAVF())
+
+
+def test_a_long_run_leaves_many_short_trials_of_a_network_to_torch(monkeypatch):
+    pytest.importorskip("numba")
+    monkeypatch.setattr(preparation, "_WORTH_LOADING", 0)
+
+    def fused(x, a):
+        chosen.append(dispatch.wanted_for_network(x, a))
+        return a
+
+    chosen = []
+    compare(fused, trials=512 + 64, batch_size=512, references=[])
+    assert chosen == [False, True]
+
+
+def test_a_run_on_a_gpu_does_not_switch_its_kernels_off(monkeypatch):
+    monkeypatch.delenv("TORCHBEAM_FAST", raising=False)
+    for device in ("cpu", "cuda"):
+        with preparation.prepared([], Sampling((20,), 1, device=torch.device(device))):
+            assert dispatch._switched_on() == (device == "cuda")
 
 
 def test_references_choose_the_rows_and_change_no_score(tmp_path):

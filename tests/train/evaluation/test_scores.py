@@ -182,7 +182,9 @@ def test_a_file_of_trials_with_seeds_metrics_and_references(evaluate):
     lcmv, both = rows(folder, scene="own", snapshots=20)
     own = tb.Trials(drawn.x, drawn.a, signal=drawn.signal)
     w = tb.LCMV(TINY["array"]).trajectory(own.x, own.a, [20])
-    np.testing.assert_allclose(sinr(folder, method="lcmv", value=20), tb.output_sinr(w, own, [20])[:, 0], atol=0.01)
+    np.testing.assert_allclose(
+        sinr(folder, method="lcmv", value=20), tb.output_sinr(w, own, [20])[:, 0], atol=0.01
+    )
     assert float(lcmv["size"]) == pytest.approx(w.norm(dim=-1).mean().item(), rel=1e-3)
     assert (both["method"], both["seeds"], both["trials"], both["loss_db"]) == ("both", "2", "14", "")
 

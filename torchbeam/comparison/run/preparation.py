@@ -21,17 +21,20 @@ _WORTH_LOADING = 4e7
 
 @contextmanager
 def prepared(jobs: Sequence[Job], sampling: Sampling) -> Iterator[None]:
-    """Choose torch or the kernels for the whole run, so that the batch size cannot, and warm them up."""
+    """Choose torch or the kernels for the whole run, whatever the size of its batches, and warm them up."""
     device = sampling.device
-    worthwhile = device.type == "cpu" and sampling.trials * sum(map(_work, jobs)) >= _WORTH_LOADING
-    with torch.no_grad(), dispatch.fast_path(worthwhile and dispatch.available()), ExitStack() as stack:
+    with torch.no_grad(), dispatch.long_run(), ExitStack() as stack:
+        if device.type == "cpu":  # On a GPU the kernels serve calls of every size anyway.
+            worthwhile = sampling.trials * sum(map(_work, jobs)) >= _WORTH_LOADING
+            stack.enter_context(dispatch.fast_path(worthwhile and dispatch.available()))
         for model, job in {job.model: job for job in jobs}.items():
             if model is not None:
                 stack.enter_context(evaluating(model, device))
             if isinstance(model, Beamformer):  # Keeps compilation out of the timings.
-                sample = replace(sampling, snapshots=(4,)).draw(job.scene, range(1))
+                count = min(4, job.counts[0]) if is_recursive(model) else job.counts[0]
+                sample = replace(sampling, snapshots=(count,)).draw(job.scene, range(1))
                 with blaming(job), suppress(*DIVERGENCE):
-                    model(sample.x[:, : min(4, job.counts[-1])], sample.a)
+                    model(sample.x[:, :count], sample.a)
         yield
 
 
