@@ -14,13 +14,14 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
 from torchbeam import storage
-from torchbeam.core.files import discard_drafts
+from torchbeam.core.files import check_version, discard_drafts
 
 from ..resuming import SAVED
 from .models import Packer
 from .module import VALIDATION_LOSS
 
 MODEL, BEST, LAST = "model.pt", "best.ckpt", "last.ckpt"
+_VERSION = 1  # Checkpoints of releases up to 0.2.0 have this format, and do not say so.
 
 # Settings that do not change what a step does, and so may differ when a run is resumed.
 _FREE = ("output", "resume", "steps", "report", "trainer", "validation.every")
@@ -90,7 +91,7 @@ class Checkpoints(Checkpoint):
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        checkpoint |= {"config": self.config, **self.extras}
+        checkpoint |= {"format_version": _VERSION, "config": self.config, **self.extras}
         if self.pack:
             checkpoint[storage.CHECKPOINT_KEY] = self.pack(pl_module.get_submodule("model"))
 
@@ -177,6 +178,7 @@ def resume_point(folder: Path, resume: bool, sweep: bool) -> dict[str, Any] | No
     checkpoint = storage.read(last)
     if "config" not in checkpoint or "state_dict" not in checkpoint:
         raise ValueError(f"{last} is not a checkpoint of `torchbeam train`")
+    check_version(last, {"format_version": _VERSION} | checkpoint, _VERSION)
     try:
         if storage.CHECKPOINT_KEY in checkpoint:
             storage.check_format(checkpoint[storage.CHECKPOINT_KEY])

@@ -139,6 +139,7 @@ def test_resuming_needs_a_checkpoint_that_this_release_reads(copy):
     checkpoint["torchbeam"]["version"] += 1
     damage = {
         "newer release": lambda: storage.write(checkpoint, last),
+        "has format 2": lambda: storage.write(checkpoint | {"format_version": 2}, last),
         "truncated": lambda: last.write_bytes(last.read_bytes()[:-40]),
         "not a checkpoint": lambda: shutil.copy(copy / "model.pt", last),
         "resume=true needs": last.unlink,
