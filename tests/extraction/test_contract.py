@@ -132,7 +132,7 @@ def test_a_source_that_falls_silent_is_lost(make):
 
 
 def test_zeros_give_zeros(make):
-    with pytest.warns(UserWarning, match="never found"):
+    with pytest.warns(UserWarning, match="not detected"):
         assert not run(make(), 0 * X).any()
 
 

@@ -1,5 +1,6 @@
 """``extract``: from a recording to one clean signal."""
 
+import warnings
 from os import PathLike
 
 import torch
@@ -39,9 +40,10 @@ def extract(
 ) -> Signal:
     """The signal from one direction of a recording. Its ``y`` is what ``torchbeam apply`` writes.
 
-    Faulty channels are named and left out, and an :class:`Extractor` runs over the rest: it follows the
-    source when it moves, keeps a fixed gain on it, and goes on nulling the others while it pauses. The
-    level does not matter. The input is read a chunk at a time; only the output is held whole.
+    Faulty channels are named and left out, and an :class:`Extractor` runs over the rest: the method
+    makes the weights, and a tracker follows the source when it moves, keeps a fixed gain on it, and goes on
+    nulling the others while it pauses. The level does not matter. The input is read a chunk at a time;
+    only the output is held whole.
 
     Args:
         x: Complex snapshots (snapshots, sensors) as a tensor or NumPy array, or a :class:`Recording`.
@@ -57,7 +59,18 @@ def extract(
         device: Where to compute the weights. By default that of ``x``.
 
     Returns:
-        The output ``y``, with the source's presence, track and estimated SINR.
+        The output ``y``, with the source's presence, track and estimated SINR, and what made the weights.
+
+    Warns:
+        UserWarning: Of faulty channels, and as :class:`Extractor` does. Warnings about the directions are
+            given only if nothing shows where the beam points; ``signal.directions.warnings`` has them always.
+
+    Example:
+        >>> radio = tb.Radio("nbfm", tb.ULA(4))  # Three FM voices on one channel.
+        >>> trials = radio.draw(1, 2000)
+        >>> signal = tb.extract(trials.x[0], radio.array, azimuth=float(trials.look))
+        >>> radio.score(signal.y[None], trials).loss < 1
+        tensor([True])
     """
     wideband = has_taps(method) or taps is not None or wideband
     source = checked_source(x, sample_rate, frequency, speed)
@@ -88,6 +101,7 @@ def extract(
             align=align,
             band=checked_band(band),
             wideband=wideband,
+            quiet=True,
         )
         output = Output(
             capture,
@@ -100,4 +114,8 @@ def extract(
         )
         pieces += output
         outcomes.append(output.outcome())
+        # Warnings about the list of directions matter here only if the source asked for did not come out.
+        if capture.directions is not None and capture.in_step and not output.shows_source:
+            for message in capture.directions.warnings:
+                warnings.warn(message, stacklevel=2)
     return Signal(**vars(joined(outcomes)), y=torch.cat(pieces).to(home))

@@ -58,6 +58,7 @@ class Output:
             assert array is not None
             self._azimuth, self._elevation = look.azimuth, look.elevation
             self._a = array.steering(look.azimuth, look.elevation, dtype=torch.complex128)
+        self._advised = capture.wideband
         shared: dict[str, Any] = {"method": method, "device": device, "on_block": self._note}
         shared["nonfinite"] = "zero"
         self._extractor: Extractor | WidebandExtractor
@@ -69,13 +70,18 @@ class Output:
             shared |= {"block": self._block, "hold_azimuth": hold_azimuth}
             presumed = self._a if array is None or self._azimuth is None else array
             self._extractor = Extractor(presumed, self._azimuth, self._elevation, **shared)
-            self._advise()
+            self._advise_taps()
         self._weights: list[np.ndarray] | None = [] if keep_weights else None
         self.report: Report | None = None
         self._best: Report | None = None
         self._example: Example | None = None
         self._done = 0
         self._waiting: list[Tensor] = []  # The snapshots whose output has not come yet.
+
+    @property
+    def shows_source(self) -> bool:
+        """Whether a source has been detected in the look direction, or has shown itself under the noise."""
+        return self._extractor.found or bool(self._extractor.quality.caveat)
 
     def __iter__(self) -> Iterator[Tensor]:
         source = self._capture.source
@@ -90,7 +96,9 @@ class Output:
 
     def flush(self) -> Tensor:
         """The rest of the output."""
-        return self._keep_example(torch.as_tensor(self._extractor.flush()))
+        y = torch.as_tensor(self._extractor.flush())
+        self._advise_direction()
+        return self._keep_example(y)
 
     def outcome(self) -> Outcome:
         capture, rows = self._capture, self._weights or []
@@ -114,21 +122,31 @@ class Output:
             self._example,
             response=response,
             segments=capture.segments,
+            provenance=self._extractor.provenance,
         )
 
-    def _advise(self) -> None:
-        """Warn if one weight a sensor is not enough, which spoils directions too, or if nothing is ahead."""
-        source, found = self._capture.source, self._capture.directions
-        message = None
-        # Taps would also make up for lags, but aligning is the remedy for those.
-        if self._capture.in_step and (gain := gain_from_taps(source, self._a)) > WORTHWHILE_DB:
-            message = (
+    def _advise_taps(self) -> None:
+        """Warn if one weight a sensor is not enough. For lags, aligning is the remedy."""
+        if self._capture.in_step and (gain := gain_from_taps(self._capture.source, self._a)) > WORTHWHILE_DB:
+            self._advised = True  # That spoils the directions too.
+            warnings.warn(
                 f"taps would gain about {gain:.0f} dB, as the interference is not the same across the band; "
-                "pass wideband=True"
+                "pass wideband=True",
+                stacklevel=4,
             )
-        elif found is not None and self._azimuth is not None and not is_endless(source):  # It may yet come.
-            message = look_warning(found, self._azimuth, self._elevation)
-        if message:
+
+    def _advise_direction(self) -> None:
+        """Say where the sources are, if nothing at all shows in the look direction."""
+        found, shown = self._capture.directions, self.shows_source
+        if (
+            found is None
+            or self._azimuth is None
+            or shown
+            or self._advised
+            or is_endless(self._capture.source)
+        ):
+            return
+        if message := look_warning(found, self._azimuth, self._elevation):
             warnings.warn(message, stacklevel=4)
 
     def _note(self, report: Report) -> None:

@@ -8,17 +8,30 @@ import numpy as np
 POINTS = 4096
 
 
+def percentage(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
 @dataclass(frozen=True)
 class Report:
-    """One block.
+    """What an extractor tells ``on_block`` about one half of a block.
 
     Attributes:
         start: The first snapshot that it reports on.
         stop: The one after the last. Successive reports tile the stream.
         presence: The share of those snapshots in which the source is on.
-        azimuth: Of the source, in degrees; where it was last seen while it is off.
+        azimuth: Of the source, in degrees; where it was last detected while it is off.
         sinr_db: The output's estimated SINR while it is on, and NaN if it is not.
         weights: The block's weights, (sensors,). They fade in from ``start`` to ``stop``.
+        origin: What made them: the ``"method"``; the ``"tracker"``, by updating the method's; the combining
+            of ``"echoes"``; or ``"capon"``, where no source is detected.
+
+    Example:
+        >>> reports = []
+        >>> extractor = tb.Extractor(tb.ULA(8), 20, block=512, on_block=reports.append)
+        >>> _ = extractor.push(tb.Traffic(snapshots=1024).draw().x)
+        >>> [(each.start, each.stop, each.origin) for each in reports]
+        [(0, 256, 'method'), (256, 512, 'method')]
     """
 
     start: int
@@ -27,13 +40,26 @@ class Report:
     azimuth: float
     sinr_db: float
     weights: np.ndarray
+    origin: str = "method"
 
 
 @dataclass(frozen=True)
 class Track:
-    """The source against time: the fields of :class:`Report` but the weights, as arrays of one length.
+    """The source against time, as arrays of one length.
 
-    A point is one block, or in a long stream several, so that there are at most 4,096.
+    A point is half a block, or in a long stream several, so that there are at most 4,096.
+
+    Attributes:
+        start: Each point's first snapshot.
+        stop: The one after its last.
+        presence: The share of those snapshots in which the source is on.
+        azimuth: Of the source, in degrees; where it was last detected while it is off.
+        sinr_db: The output's estimated SINR while it is on, and NaN if it is not.
+
+    Example:
+        >>> track = tb.extract(tb.Traffic(snapshots=1024).draw().x, azimuth=20, block=512).track
+        >>> track.stop.tolist(), track.presence.tolist()
+        ([256, 512, 1024], [1.0, 1.0, 1.0])
     """
 
     start: np.ndarray
@@ -52,13 +78,20 @@ class Quality:
 
     Attributes:
         presence: The share of the time in which the source was on.
-        sinr_db: The estimated SINR while it was on, or NaN if it never was. It comes from the array's
-            covariance, and so holds for any modulation. It misses interference that the array cannot tell
-            from the source.
+        sinr_db: The estimated SINR while it was on, or NaN if it never was. It counts the noise and what is
+            left of other sources, for any modulation. Blocks are averaged by their disturbance's power, so a
+            bad one weighs as it does in the output.
         reference_sinr_db: The same for delay-and-sum.
-        dispersion: E|y|⁴ / (E|y|²)² − 1: 0 for a constant modulus, and 1 for noise but also for clean OFDM.
-            Pauses are left out, unless the source was never on.
+        dispersion: $E|y|^4 / (E|y|^2)^2 - 1$: 0 for a constant modulus, and 1 for noise but also for clean
+            OFDM. Pauses are left out, unless the source was never on.
         reference_dispersion: The same for delay-and-sum.
+        caveat: Why ``sinr_db`` may be far from the truth, or is missing though there is a source, in words;
+            empty if no reason is known.
+
+    Example:
+        >>> quality = tb.extract(tb.Traffic(snapshots=1024).draw().x, azimuth=20).quality
+        >>> quality.presence, quality.sinr_db > 15 > quality.reference_sinr_db, quality.caveat
+        (1.0, True, '')
     """
 
     presence: float
@@ -66,6 +99,7 @@ class Quality:
     reference_sinr_db: float
     dispersion: float
     reference_dispersion: float
+    caveat: str = ""
 
 
 class Recorder:
@@ -103,7 +137,7 @@ class Meter:
 
     def __init__(self) -> None:
         self.count, self._judged, self.on = 0, 0, 0.0
-        self._second = self._fourth = self._decibels = 0.0
+        self._second = self._fourth = self._disturbance = 0.0
 
     def add(self, y: np.ndarray, presence: float, sinr_db: float, on: np.ndarray | None) -> None:
         """Take the next samples. If the source pauses in them, ``on`` says in which it does not."""
@@ -117,11 +151,11 @@ class Meter:
             self._fourth += float(powers @ powers)
         if presence:
             self.on += presence * len(y)
-            self._decibels += presence * len(y) * sinr_db
+            self._disturbance += presence * len(y) * 10 ** (-sinr_db / 10)
 
     @property
     def sinr_db(self) -> float:
-        return self._decibels / self.on if self.on else math.nan
+        return 10 * math.log10(self.on / self._disturbance) if self.on else math.nan
 
     @property
     def dispersion(self) -> float:

@@ -12,7 +12,7 @@ from torch import Tensor
 from ..arrays import Array
 from ..doa.results import Directions
 from ..recordings.segments import CaptureSegment
-from .reports import Quality, Track
+from .reports import Quality, Track, percentage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,18 +46,22 @@ class Outcome:
     example: Example
     response: Tensor | None = field(default=None, kw_only=True)
     segments: tuple[CaptureSegment, ...] = field(default=(), kw_only=True)
+    provenance: str = field(default="", kw_only=True)
 
     def facts(self) -> dict[str, str]:
-        """Lines on the source's presence and the output's quality, by topic."""
+        """Lines on what made the weights, the source's presence and the output's quality, by topic."""
         quality, present = self.quality, self.track.presence > 0
-        facts = {"source": "never found"}
+        facts = {"weights": self.provenance} if self.provenance else {}
+        facts["source"] = quality.caveat or "not detected: it is absent or under the noise"
         if present.any():
-            share = f"{quality.presence:.0%}" if quality.presence >= 0.01 else "under 1%"
-            facts["source"] = f"present {share} of the time{_whereabouts(self.track.azimuth[present])}"
+            where = _whereabouts(self.track.azimuth[present])
+            facts["source"] = f"present {percentage(quality.presence)} of the time{where}"
         if not math.isnan(quality.sinr_db):
             facts["quality"] = f"SINR about {quality.sinr_db:.1f} dB while it is present"
         if not math.isnan(quality.reference_sinr_db):
             facts["quality"] += f", against {quality.reference_sinr_db:.1f} for delay-and-sum"
+        if quality.caveat and present.any():
+            facts["quality"] += f"; {quality.caveat}"
         if self.example.y.is_complex() and not math.isnan(quality.dispersion):
             facts["dispersion"] = (
                 f"{quality.dispersion:.3f}, against {quality.reference_dispersion:.3f} for delay-and-sum "
@@ -110,6 +114,12 @@ class Signal(Outcome):
         example: The stretch that the plots show.
         response: The steering vector that the beam began with, (sensors,); 0 for a channel left out.
         segments: The recording's gaps, times and retunes, as ``Recording.segments``, counted in ``y``.
+        provenance: What made the weights, in words.
+
+    Example:
+        >>> signal = tb.extract(tb.Traffic(snapshots=1024).draw().x, tb.ULA(8), azimuth=20)
+        >>> signal.y.shape, list(signal.facts())
+        (torch.Size([1024]), ['weights', 'source', 'quality', 'dispersion'])
     """
 
     y: Tensor

@@ -6,6 +6,7 @@ import torch
 
 import torchbeam as tb
 from tests.extraction.narrowband.air import Air, Source, gaussian, line, run, sinr_db, steering
+from torchbeam.extraction.narrowband.method import METHOD
 
 
 def echoing(signal, rng):
@@ -39,7 +40,7 @@ def test_a_strong_lone_source_is_not_cancelled(kind, azimuth):
     assert sinr_db(run(air.x, air.array, azimuth)[0], air.signals[0]) > 10 * np.log10(air.best(0)) - 0.5
 
 
-@pytest.mark.filterwarnings("ignore:the source was never found")
+@pytest.mark.filterwarnings("ignore:the source was not detected")
 @pytest.mark.parametrize("snapshots", [20, 60, 300, 2000])
 @pytest.mark.parametrize(
     ("sensors", "others"),
@@ -47,7 +48,7 @@ def test_a_strong_lone_source_is_not_cancelled(kind, azimuth):
     ids=["roomy", "close", "full"],
 )
 def test_short_and_crowded_recordings_come_out_as_well_as_from_the_model_alone(sensors, others, snapshots):
-    model = tb.pretrained("hybrid-ccm-avf")
+    model = tb.pretrained(METHOD, array=tb.Array(line(sensors)))
     for seed in range(3):
         air = Air([Source(20), *(Source(az, 8) for az in others)], snapshots, line(sensors), 20, seed=seed)
         with torch.no_grad(), tb.fast_path(False):

@@ -8,7 +8,6 @@ import torch
 
 import torchbeam as tb
 from tests.extraction.narrowband.air import Air, Source, line, run, sinr_db
-from torchbeam.extraction.narrowband.method import BlockMethod
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source was")
 
@@ -30,14 +29,11 @@ def test_memory_does_not_grow_with_the_stream():
     assert held < 1e6 < 40 * X.nbytes / 10
 
 
-def test_a_steady_scene_runs_the_model_once_and_seldom_adapts(monkeypatch):
-    air, calls, reports = Air([Source(20), Source(-35, 20, "fm")], 2**17, line(5), errors=0.05), [], []
-    call = BlockMethod.__call__
-    monkeypatch.setattr(
-        BlockMethod, "__call__", lambda *args, **kwargs: calls.append(1) or call(*args, **kwargs)
-    )
-    run(air.x, air.array, on_block=reports.append)
-    assert len(calls) == 1 and len({each.weights.tobytes() for each in reports}) < len(reports) / 10
+def test_a_steady_scene_seldom_runs_the_model_or_adapts():
+    air, reports = Air([Source(20), Source(-35, 20, "fm")], 2**17, line(5), errors=0.05), []
+    _, extractor = run(air.x, air.array, on_block=reports.append)
+    assert extractor.provenance.endswith("run once: its own weights for 100%")
+    assert len({each.weights.tobytes() for each in reports}) < len(reports) / 10
 
 
 def test_double_precision_gives_the_same_output():
@@ -59,7 +55,7 @@ def test_zeros_give_zeros_and_the_source_survives_a_dropout():
     assert (
         min(sinr_db(y[part], AIR.signals[0][part]) for part in (slice(2000, 3000), slice(10000, 11000))) > 14
     )
-    with pytest.warns(UserWarning, match="never found"):
+    with pytest.warns(UserWarning, match="not detected"):
         assert not run(0 * X, ARRAY)[0].any()
 
 

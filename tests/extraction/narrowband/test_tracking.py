@@ -135,7 +135,7 @@ def test_any_beamformer_is_quiet_in_pauses_and_keeps_its_gain(method):
     assert air.score(y)[2] < 2
 
 
-def test_a_method_gives_its_own_weights_unless_the_tracker_is_asked_for():
+def test_a_method_gives_its_own_weights():
     air, reports = Air([Source(20), JAMMER], 4096), []
     y, _ = run(air.x, air.array, method="smi", on_block=reports.append)
     w = np.linalg.solve(air.x.T.astype(complex) @ air.x.conj(), a := air.array.steering(20).numpy())
@@ -143,7 +143,6 @@ def test_a_method_gives_its_own_weights_unless_the_tracker_is_asked_for():
         reports[0].weights, w / np.vdot(a, w), atol=0.02 * abs(w / np.vdot(a, w)).max()
     )
     assert air.score(y)[0] > 5  # It cancels the source, as the sensors are not calibrated.
-    assert air.score(run(air.x, air.array, method="smi", every_block=False)[0])[0] < 0.3
 
 
 def test_a_steering_vector_will_do_for_an_array():

@@ -121,6 +121,7 @@ def test_the_default_method_in_each_scene(name):
     ("script", "flags", "row"),
     [
         ("studies/compare_traffic", "--scenes circle --methods smi --trials 1", "| circle | smi |"),
+        ("studies/extract_radio", "--kinds lone --trials 1 --method smi", "| `lone` |"),
         ("benchmarks/stream", "--snapshots 1 --runs 1 --every-block delay-and-sum", "| `delay-and-sum` |"),
         ("benchmarks/stream", "--snapshots 5000 --runs 1", "| moving |"),
     ],

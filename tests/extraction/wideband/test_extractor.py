@@ -69,7 +69,7 @@ def test_memory_does_not_grow():
         if isinstance(value, torch.Tensor | np.ndarray):
             return value.untyped_storage().nbytes() if torch.is_tensor(value) else value.nbytes
         own = isinstance(value, list | tuple | dict) or type(value).__module__.startswith(
-            "torchbeam.extraction"
+            ("torchbeam.extraction", "torchbeam.dsp")
         )
         return sum(held(each) for each in gc.get_referents(value) if not isinstance(each, type)) if own else 0
 
@@ -94,8 +94,10 @@ def test_talkers_are_told_apart_where_the_array_is_too_small_to_resolve_them():
 
 def test_a_dead_channel_and_silence_are_survived():
     x, wanted, *_ = record(5, 4096, bandwidth=0.3)
-    assert sinr(streamed(x * [1, 1, 0, 1, 1])[0], wanted) > supervised_sinr(x[:, [0, 1, 3, 4]], wanted) - 1
-    with pytest.warns(UserWarning, match="never found"):
+    with pytest.warns(UserWarning, match="dead"):
+        y = streamed(x * [1, 1, 0, 1, 1])[0]
+    assert sinr(y, wanted) > supervised_sinr(x[:, [0, 1, 3, 4]], wanted) - 1
+    with pytest.warns(UserWarning, match="not detected"):
         assert not streamed(0 * x)[0].any()
 
 

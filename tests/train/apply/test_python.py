@@ -159,5 +159,5 @@ def test_results_plot_themselves_and_save_as_vectors():
     signal.plot_constellation().figure.savefig("points.svg")
     assert Path("pattern.pdf").read_bytes().startswith(b"%PDF")
     assert "<svg" in Path("points.svg").read_text()
-    assert len(signal.plot().axes) == 7
+    assert len(signal.plot().axes) == 8
     pyplot.close("all")

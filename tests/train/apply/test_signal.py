@@ -37,8 +37,9 @@ def test_the_default_is_the_pretrained_model(apply):
     x, signal = receive(errors=0.1)
     np.save("a.npy", 500 * x)
     result = apply("a.npy --azimuth 20 --output out.npy")
-    w = tb.pretrained(METHOD).double()(x, response(LINE, 20))
-    assert sinr(np.load("out.npy"), x @ w.detach().numpy().conj()) > 50  # the same but for one gain
+    w = tb.pretrained(METHOD, array=tb.ULA(8)).double()(x, response(LINE, 20))
+    ratio = np.load("out.npy") / (x @ w.detach().numpy().conj())
+    assert_allclose(ratio, ratio[0], rtol=1e-4)  # The same but for one gain.
     assert np.load("out.npy").std() == pytest.approx(500, rel=0.15)
     assert sinr(np.load("out.npy"), signal) > 16
     assert result.err == ""

@@ -1,33 +1,38 @@
-"""Choosing each block's weights, at a fixed gain on the source."""
+"""Each block's weights: the beamformer's for as long as they hold, at a fixed gain on the source."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .block import Block, Envelope, covariance, norm2, power
-from .manifold import HALF_POWER, Manifold
+from .block import Block, norm2, power, squared_correlation, unit
+from .echoes import gather_echoes
+from .estimate import Estimate, measure
+from .manifold import HALF_POWER, Manifold, minima
 from .method import BlockMethod
-from .refinement import Estimate
-from .tracking import Tracker
+from .schedule import Schedule
+from .sinr import Faint, find_caveat
+from .tracker import UNCALIBRATED, Detection, Tracker
 
-_HUSH = 1.1  # An output with less than this times the power of its noise holds nothing else.
+_EXPLAINED = (
+    0.25  # The least squared correlation of a response with its direction. Real arrays reach a third.
+)
 
 
-class Presence(NamedTuple):
-    """The source in a stretch of the output.
+class Decision(NamedTuple):
+    """What the beamformer made of one block.
 
     Attributes:
-        share: Of the samples in which it is on.
-        on: Which those are, or None if it does not pause.
-        sinr_db: While it is on.
-        reference_db: The same in delay-and-sum's output.
+        weights: Its own, unless ``echoes`` were combined.
+        excess: The power that they were shown to leave in the output, at unit gain. They hold until it grows.
+        echoes: The responses of the source's paths, as columns, if those are combined and not nulled.
+        caveat: Why the estimate of the SINR may be wrong, as a key of ``CAVEATS``; or empty.
     """
 
-    share: float = 0.0
-    on: np.ndarray | None = None
-    sinr_db: float = math.nan
-    reference_db: float = math.nan
+    weights: np.ndarray
+    excess: float = 0.0
+    echoes: np.ndarray | None = None
+    caveat: str = ""
 
 
 class Beam:
@@ -36,173 +41,208 @@ class Beam:
     Args:
         manifold: Of the presumed array.
         method: The beamformer.
+        guide: The one that says where the source is, if ``method`` is to run on every block.
         hop: Snapshots from one block to the next.
         held: Never turn from the look direction.
-        every_block: Take the method's weights wherever the source is present, and not the tracker's.
 
     Attributes:
         weights: For the latest block.
-        reference: Delay-and-sum's.
+        origin: What made them, as :class:`Report` names it.
+        steering: The presumed response. It stays at the look direction until the source has clearly moved.
+        tracker: None until the source has been detected.
+        estimate: The source in the latest block that differed from the one before; None if it is absent.
+        decision: The latest in which the beamformer gave that source.
+        faint: The evidence of a source under the noise, until one is detected.
     """
 
     def __init__(
-        self, manifold: Manifold, method: BlockMethod, hop: int, held: bool, every_block: bool
+        self, manifold: Manifold, method: BlockMethod, guide: BlockMethod | None, hop: int, held: bool
     ) -> None:
-        self.tracker = Tracker(manifold, hop, held)
-        self._manifold, self._method, self._held, self._every_block = manifold, method, held, every_block
-        self._hop = hop
-        self._half: dict[int, np.ndarray] = {}  # The latest half block's covariance, by its first snapshot.
+        self._manifold, self._method, self._guide, self._hop, self._held = manifold, method, guide, hop, held
+        self._schedule, self.faint = Schedule(), Faint()
         self._block: Block | None = None
-        self._steering, self._home = manifold.look, math.nan
-        self._moved = self._warned = self._renewed = False
-        self._gain: complex | None = None if every_block else 1
-        self.weights = self.reference = manifold.look / norm2(manifold.look)
-        self._noise = 0.0  # The power of the output of the weights without the source.
-        self._ratios: list[float] = []  # The mean SINR of both over the block, unless the source is absent.
-        self._gate: tuple[float, float] | None = None  # The power that marks a burst, and their duty cycle.
+        self._fresh = False  # Whether that is the latest.
+        self._gain: complex | None = None if guide else 1
+        self._pointing, self._home, self._first = 0.0, 0.0, manifold.look
+        self.weights, self.origin, self.steering = (
+            manifold.look / norm2(manifold.look),
+            "capon",
+            manifold.look,
+        )
+        self.tracker: Tracker | None = None
+        self.estimate: Estimate | None = None
+        self.decision = Decision(self.weights)
 
-    def adapt(self, x: np.ndarray, live: np.ndarray | None, start: int, last: bool) -> None:
-        """Take the block that begins at snapshot ``start``. Its level must be near 1."""
-        brief = last and not start and 1 < len(x) < max(64, 8 * x.shape[1])
-        if live is not None and live.sum() < 2:
-            self._block, self._ratios, self._renewed = None, [], False
-            self.weights = self.weights if not live.any() else self._only(live)
-            return
-        seen = x if live is None else self._drown(x, live)
-        matrix = self._covariance(seen, start if live is None else None)
-        if not math.isfinite(norm2(matrix)):
-            raise FloatingPointError(f"the level rises by more than {x.dtype} can hold near snapshot {start}")
+    def explains(self, matrix: np.ndarray) -> bool:
+        """Whether a block's covariance is, but for chance, that for which the weights were chosen."""
+        return bool(self._block and self._block.explains(matrix))
 
-        def run(steering: np.ndarray) -> np.ndarray:
-            snapshots, a = (x, steering) if live is None else (x * live, steering * live)
-            return self._method(snapshots, a, rare=not self._every_block)
-
-        renewed, self._renewed = self._renewed, False
-        block = self._block
-        if block and block.explains(matrix):
-            self.tracker.hold(start + len(x) / 2)
-            if not (self._every_block and self.tracker.estimate):
-                return
-        elif renewed and self._has_paused(x):
-            return
-        elif block and renewed and self.tracker.coast(matrix):
-            self._point()
-        else:
-            self._block = block = Block(seen, matrix)
-            self._renewed = True
-            self.tracker.update(block, start, None if self._every_block else run, brief)
-            self._point()
-        estimate = self.tracker.estimate
+    def adapt(self, x: np.ndarray, matrix: np.ndarray, live: np.ndarray, start: int, changed: bool) -> None:
+        """Take the block that begins at snapshot ``start``, with its covariance and its ``live`` channels."""
+        self._schedule.count(sure=bool(self.tracker) and self.decision.caveat != "unsure")
+        block, weights, origin = self._block, self.weights, self.origin
+        fresh, self._fresh = self._fresh, False
+        if (
+            not block
+            or self._schedule.review
+            or (changed and not (live.all() and self._lasts(matrix, fresh)))
+        ):
+            self._block, self._fresh = (block := Block(x, matrix)), True
+            weights, origin = self._renew(block, live, start)
+        elif self.tracker and self.estimate and not self.estimate.bursty:
+            if changed:
+                weights = weights.copy()  # Their gain is set anew.
+            else:
+                self.tracker.motion.update(self.tracker.position, start + len(x) / 2)
+        if not self.tracker:
+            self.faint.add(block, matrix, self.steering, len(x) - self._hop * bool(start))
         if self._method.fixed:
-            weights = self._steering
-        elif estimate:
-            weights = run(self._steering) if self._every_block else estimate.weights
-        elif brief:  # Too few snapshots to say that the source is absent.
-            weights = run(self._steering)
-        else:
-            weights = block.capon(self.tracker.response)
-        self.weights = self._normalised(weights if live is None else weights * live, live)
-        self._ratios, self._gate = [], None
-        if estimate:
-            both = np.array([self.weights, self.reference])
-            wanted, rest = _divide(estimate, self.tracker.echoes, both)
-            self._noise, self._ratios = float(rest[0]), (wanted / rest).tolist()
+            weights = self.steering * live
+            self.weights, self.origin = weights / (norm2(weights) or 1.0), "method"
+            return
+        if self._guide and (self.estimate or not self.tracker):
+            weights, origin = self._method(x, self.steering * live), "method"
+            if not self.tracker and self._is_astray(block, weights):
+                weights, origin = block.capon(self.steering), "capon"
+        if weights is not self.weights:
+            self.weights, self.origin = self._normalised(weights * live), origin
 
-    def presence(self, y: np.ndarray, length: int) -> Presence:
-        """The source in the first ``length`` samples of the latest block's output ``y``."""
-        share, duty, on = 1.0, 1.0, None
-        if self._ratios and self.tracker.estimate and self.tracker.estimate.bursty:
-            envelope = Envelope(y)
-            if self._gate is None:
-                threshold = envelope.threshold(self._noise)
-                self._gate = (
-                    threshold,
-                    int(np.count_nonzero(envelope.cells > threshold)) / len(envelope.cells),
-                )
-            threshold, duty = self._gate
-            part = envelope.cells[: max(1, length // envelope.size)] > threshold
-            share = int(np.count_nonzero(part)) / len(part)
-            on = part.repeat(envelope.size)[:length]
-        if not (self._ratios and share and duty):
-            return Presence()
-        return Presence(share, on, *(10 * math.log10(max(ratio / duty, 1e-30)) for ratio in self._ratios))
-
-    def _covariance(self, x: np.ndarray, start: int | None) -> np.ndarray:
-        """That of a block. Its first half was the last one's second, unless it is not the stream's own."""
-        if start is None or len(x) != 2 * self._hop:
-            return covariance(x)
-        first = self._half.get(start)
-        second = covariance(x[self._hop :])
-        self._half = {start + self._hop: second}
-        return ((covariance(x[: self._hop]) if first is None else first) + second) / 2
-
-    def _has_paused(self, x: np.ndarray) -> bool:
-        """Whether the weights, made for a burst, hear only noise in the half of the block that is new."""
-        if self._every_block or self._gate is None or not self._ratios:
+    def _lasts(self, matrix: np.ndarray, fresh: bool) -> bool:
+        """Whether the weights will do for a block that has changed, by tests much cheaper than an update."""
+        weights, tracker, estimate = self.weights, self.tracker, self.estimate
+        if not (tracker and estimate) or self._guide:
             return False
-        new = x[self._hop :]
-        return norm2(new @ self.weights.conj().astype(x.dtype)) < _HUSH * self._noise * len(new)
+        if not estimate.bursty:
+            return fresh and tracker.coast(weights, matrix, self._hop)
+        # Between and during bursts, Capon's weights must not be much quieter.
+        least = abs(np.vdot(weights, tracker.predicted)) ** 2
+        least /= np.vdot(
+            tracker.predicted,
+            np.linalg.solve(matrix + 1e-6 * estimate.block.noise * np.eye(len(matrix)), tracker.predicted),
+        ).real
+        return np.vdot(weights, matrix @ weights).real - least < estimate.block.noise * norm2(weights) / 10
 
-    def _point(self) -> None:
-        """Keep the steering vector at the look direction until the source has clearly moved."""
-        if self._held or not self.tracker.course:
-            return
+    def _renew(self, block: Block, live: np.ndarray, start: int) -> tuple[np.ndarray, str]:
+        """Find the source in a block that differs from the last, and return weights and their origin."""
+        found = self.tracker and self.tracker.find(block, start)
+        moving = bool(found and self.tracker and self.tracker.is_moving(found))
+        if moving:
+            self.decision = self.decision._replace(echoes=None)
+        holds = self._holds(block, found)
+        offered = decided = None
+        if (self._schedule.review or not moving) and self._schedule.grants(block, stale=not holds):
+            method = self._guide or self._method
+            offered = method(block.x, self.steering * live)
+            decided = self._decide(block, offered, found, start)
+            if not self.tracker and (peak := self._peak(block)) is not None:  # The azimuth may be well off.
+                decided = self._decide(block, method(block.x, peak * live), None, start)
+        if found and not decided:
+            found = self._follow(found, start)
+        self.estimate = decided or (found.estimate if found else None)
+        if self.estimate:
+            if self.estimate.moving or not (decided or holds):
+                return self.estimate.weights, "tracker"
+            return self.decision.weights, "method" if self.decision.echoes is None else "echoes"
+        if not self.tracker and offered is not None and not self._is_astray(block, offered):
+            return offered, "method"
+        return block.capon(self.tracker.predicted if self.tracker else self.steering), "capon"
+
+    def _holds(self, block: Block, found: Detection | None) -> bool:
+        """Whether the beamformer's weights are as good as when it made them, or hear nothing in a pause."""
+        weights = self.decision.weights
+        if not found:
+            heard = np.vdot(weights, block.matrix @ weights).real
+            return not self.tracker or heard < 4 * block.noise * norm2(weights)
+        estimate = found.estimate
+        before = self.decision.excess * abs(np.vdot(estimate.weights, found.response)) ** 2
+        return estimate.distance(weights) <= 2 * before + 3 * estimate.variance.sum() + estimate.noise / 200
+
+    def _decide(
+        self, block: Block, weights: np.ndarray, found: Detection | None, start: int
+    ) -> Estimate | None:
+        """Take the source in the output of the beamformer's ``weights`` for the wanted one, if it can be."""
+        estimate, echoes = measure(block, weights), None
+        if not estimate.moving and (gathered := gather_echoes(estimate, self.steering)):
+            estimate, echoes = gathered
+            weights = estimate.weights
+        if found and squared_correlation(estimate.v, found.estimate.v) > 0.5:
+            detection = self._follow(found._replace(estimate=estimate), start)
+        else:
+            detection = self._acquire(estimate, bool(found), start)
+        if not (detection and self.tracker):
+            return None
+        excess = estimate.distance(weights) / abs(np.vdot(estimate.weights, self.tracker.predicted)) ** 2
+        caveat = find_caveat(estimate, echoes, (self._guide or self._method).least_sinr)
+        self.decision = Decision(weights, excess, echoes, caveat)
+        return estimate
+
+    def _acquire(self, estimate: Estimate, present: bool, start: int) -> Detection | None:
+        """A source that the tracker did not find: ours after all, or one that fits the direction better."""
+        detection, tracker, block = (
+            Detection.at(estimate, self._pointing, self.steering),
+            self.tracker,
+            estimate.block,
+        )
+        response = detection.posterior()[0]
+        consistent = squared_correlation(estimate.v, block.coordinates(response) / block.roots) > 0.25
+        if not (estimate.detected and consistent and self._is_ahead(response)):
+            return None
+        if tracker:
+            alike = squared_correlation(response, tracker.response) > 0.9
+            if alike and not present and tracker.passes(response, tracker.position):
+                return self._follow(Detection.at(estimate, tracker.position, tracker.response), start)
+            ours, theirs = (1 - squared_correlation(self.steering, h) for h in (tracker.response, response))
+            if theirs > 0.7 * ours + tracker.covariance.trace().real:
+                return None
+        self.tracker = Tracker(self._manifold, detection, start, self._hop)
+        self._home, self._first = self.tracker.position, self.tracker.response
+        return detection
+
+    def _follow(self, detection: Detection, start: int) -> Detection | None:
+        """Update the tracker and turn with it. A held beam does not follow a source out of its main lobe."""
+        assert self.tracker
+        if self._held and squared_correlation(self._first, detection.posterior()[0]) < 0.5:
+            return None
+        self.tracker.update(detection, start)
         position = self.tracker.position
-        self._home = position if math.isnan(self._home) else self._home
-        self._moved |= abs(position - self._home) * self._manifold.stride(position) > HALF_POWER / 4
-        if self._moved:
-            self._steering = self._manifold.steering(position)
-            self.reference = self._steering / norm2(self._steering)
+        moved = abs(position - self._home) * self._manifold.stride(position) > HALF_POWER / 4
+        if (moved or self._pointing) and not self._held:
+            self._pointing, self.steering = position, self._manifold.steering(position)
+        return detection
 
-    def _normalised(self, weights: np.ndarray, live: np.ndarray | None) -> np.ndarray:
+    def _is_ahead(self, response: np.ndarray) -> bool:
+        """Whether a unit response fits a direction near the presumed one, and no other much better."""
+        manifold, reach = self._manifold, self._manifold.reach(self._pointing)
+        nearby = manifold.stretch(self._pointing - reach, self._pointing + reach)[1]
+        near, best = (power(rows @ response.conj()).max() for rows in (nearby, manifold.rows))
+        return near > _EXPLAINED and 1 - near < 3 * (1 - best) + 0.1
+
+    def _is_astray(self, block: Block, weights: np.ndarray) -> bool:
+        """Whether weights, before the source is detected, give another one in its place.
+
+        They point at that one, or leak it while no source lies ahead. A few snapshots can show neither.
+        """
+        estimate = Estimate(block, block.whiten(weights), np.zeros(block.sensors))
+        if block.snapshots < max(64, 8 * block.sensors) or not estimate.detected:
+            return False
+        theirs, ours = (squared_correlation(weights, each) for each in (estimate.response, self.steering))
+        return theirs > ours or self._peak(block) is None
+
+    def _peak(self, block: Block) -> np.ndarray | None:
+        """The steering vector at the nearest peak of MUSIC's spectrum, if one is near the look direction."""
+        manifold, noise = self._manifold, block.vectors[:, block.sources :].conj()
+        first, rows = manifold.stretch(-1.25 * manifold.reach(0), 1.25 * manifold.reach(0))
+        peaks = minima(power(rows @ noise).sum(1), first) if manifold.directed else [0.0]
+        steering = manifold.steering(min(peaks, key=abs, default=0.0))
+        return steering if peaks and norm2(unit(steering) @ noise) < 4 * UNCALIBRATED else None
+
+    def _normalised(self, weights: np.ndarray) -> np.ndarray:
         """``weights`` with the gain on the source that the first ones had."""
-        if self._method.fixed:
-            return weights / norm2(weights)
-        size = math.sqrt(norm2(self._manifold.steering(self.tracker.position)))
-        gain = size * np.vdot(self.tracker.response, weights)
-        if self._gain is None and self.tracker.estimate:
+        response, tracker = self.steering, self.tracker
+        if tracker:
+            response = tracker.predicted * math.sqrt(norm2(self._manifold.steering(tracker.position)))
+        gain = np.vdot(response, weights)
+        if self._gain is None and self.estimate:
             self._gain = complex(gain)
             return weights
         return weights * ((self._gain or 1) / gain) if gain else self.weights
-
-    def _drown(self, x: np.ndarray, live: np.ndarray) -> np.ndarray:
-        """``x`` with loud noise on its dead channels, which the tracker then treats like any interferer."""
-        noise = np.random.default_rng(0).standard_normal((len(x), 2 * int((~live).sum()))).view(complex)
-        x = x.copy()
-        x[:, ~live] = noise * 10 * math.sqrt(norm2(x[:, live]) / x[:, live].size)
-        return x
-
-    def _only(self, live: np.ndarray) -> np.ndarray:
-        return self._normalised(self._steering * live, live)
-
-
-def _divide(
-    estimate: Estimate, echoes: np.ndarray | None, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The power of the source and of everything else in the output of each row of ``weights``.
-
-    The source's covariance is the part of the block's, less the noise, that its own output predicts. Gathered
-    ``echoes`` count as the source.
-    """
-    block, floor = estimate.block, _noise_floor(estimate)
-    excess = np.maximum(block.values - floor, 0)
-    if echoes is None:
-        own = estimate.v / block.roots
-        source = (excess * own / math.sqrt(max(float(np.vdot(own, excess * own).real), 1e-300)))[:, None]
-    else:
-        own = block.vectors.conj().T @ echoes / block.values[:, None]
-        roots = np.sqrt(excess)[:, None]
-        source = roots * np.linalg.qr(roots * own)[0]
-    rows = weights.conj() @ block.vectors
-    shares, wanted = power(rows), power(rows @ source).sum(1)
-    return wanted, np.maximum(shares @ block.values - wanted, floor * shares.sum(1))
-
-
-def _noise_floor(estimate: Estimate) -> float:
-    """The noise of one sensor."""
-    block = estimate.block
-    if block.saturated:  # No eigenvalue shows it, but a constant modulus scatters by twice the noise.
-        return min(block.noise, max(estimate.dispersion, 1e-6) / 2 / norm2(estimate.weights))
-    if block.crowded and estimate.noise > 0.5:  # The source is in the last one, and only its pauses show it.
-        return block.noise * max(min(1, float(np.quantile(estimate.envelope.cells, 0.1))), 1e-6)
-    return block.noise

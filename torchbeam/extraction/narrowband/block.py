@@ -1,19 +1,15 @@
-"""The second-order statistics of one block, and the envelope of an output.
+"""The second-order statistics of one block.
 
 The streaming code computes in NumPy: its matrices are so small that the cost is that of the calls.
 """
 
 import math
-from bisect import bisect_left
-from itertools import accumulate
 
 import numpy as np
 
-CELL = 32  # Snapshots over which an output's power is averaged.
 # Added to the largest singular value that white noise has on average, against false alarms.
 _MARGIN = 0.5
 _DEVIATIONS = 5
-FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
 
 
 def covariance(x: np.ndarray) -> np.ndarray:
@@ -33,8 +29,13 @@ def norm2(v: np.ndarray) -> float:
     return float(np.vdot(v, v).real)
 
 
-def likeness(u: np.ndarray, v: np.ndarray) -> float:
-    """The squared correlation of two vectors."""
+def unit(v: np.ndarray) -> np.ndarray:
+    """v / |v|, or zeros."""
+    return v * (norm2(v) or 1.0) ** -0.5
+
+
+def squared_correlation(u: np.ndarray, v: np.ndarray) -> float:
+    """|uᴴv|² / (uᴴu vᴴv)."""
     return float(abs(np.vdot(u, v))) ** 2 / (norm2(u) * norm2(v) or 1.0)
 
 
@@ -49,8 +50,6 @@ class Block:
         vectors: U.
         sources: How many eigenvalues stand out of the noise. At least one never does.
         noise: The mean of the others.
-        crowded: Whether only one is left for the noise, so that it may be a source's too.
-        saturated: Whether even the weakest is a modulated signal's, so that none shows the noise.
     """
 
     def __init__(self, x: np.ndarray, matrix: np.ndarray) -> None:
@@ -62,26 +61,14 @@ class Block:
         self.sources, self.noise = _split(self.values.tolist(), self.snapshots)
         self.roots = np.sqrt(self.values)
         self.whitener = self.vectors / self.roots
-        self.crowded, self.saturated = self.sources == self.sensors - 1, self._is_saturated()
-
-    @property
-    def signals(self) -> int:
-        """How many eigenvectors may hold a signal."""
-        return self.sensors if self.crowded or self.saturated else self.sources
 
     def coordinates(self, response: np.ndarray) -> np.ndarray:
         """Uᴴ response."""
         return (response.conj() @ self.vectors).conj()
 
-    def strong(self, coordinates: np.ndarray, share: float, eigenvalue: float = math.inf) -> int:
-        """How many sources are not faint beside a response's own eigenvalue.
-
-        That is the one that completes ``share`` of its ``coordinates``, or ``eigenvalue`` if that is less.
-        """
-        values = self.values[: self.sources].tolist()
-        shares = list(accumulate(abs(each) ** 2 for each in coordinates[: self.sources].tolist()))
-        own = min(eigenvalue, values[bisect_left(shares, share * shares[-1])])
-        return sum(value - self.noise > FAINT * (own - self.noise) for value in values)
+    def whiten(self, weights: np.ndarray) -> np.ndarray:
+        """The unit vector v of ``weights``."""
+        return unit(self.coordinates(weights) * self.roots)
 
     def output(self, v: np.ndarray) -> np.ndarray:
         """The output of the whitened weights ``v``."""
@@ -90,11 +77,6 @@ class Block:
     def correlate(self, y: np.ndarray) -> np.ndarray:
         """E[z y*] of the whitened snapshots z: the whitened weights whose output is nearest to ``y``."""
         return ((y.conj() @ self.x).conj() @ self.whitener).conj() / self.snapshots
-
-    def quietest(self, directions: np.ndarray) -> np.ndarray:
-        """The combination of orthonormal whitened weights that is smallest, and so has the least noise."""
-        noise = directions.conj().T @ (directions / self.values[:, None])
-        return directions @ np.linalg.eigh(noise)[1][:, 0]
 
     def capon(self, response: np.ndarray) -> np.ndarray:
         """R⁻¹ response, loaded only as far as the noise's eigenvalues scatter in a block of this length."""
@@ -110,16 +92,6 @@ class Block:
         limit = self.sensors**2 + _DEVIATIONS * math.sqrt(2) * self.sensors
         # In a short block, chance would hide a change that matters.
         return norm2(change) < min(2 * limit / self.snapshots, 0.25)
-
-    def _is_saturated(self) -> bool:
-        """Whether the weakest eigenvector's output has a steadier modulus than Gaussian noise can have."""
-        rest = self.values[self.sources :]
-        if self.snapshots < 8 * self.sensors or (len(rest) > 2 and rest[0] < 1.3 * rest[-1]):
-            return False
-        powers = power(self.x @ self.whitener[:, -1].conj().astype(self.x.dtype))
-        mean = float(powers.sum()) / self.snapshots  # It is 1 unless the eigenvalue is rounding.
-        kurtosis = float(powers @ powers) / self.snapshots / mean**2 - 2 if mean > 0.9 else 0
-        return kurtosis < -max(0.2, 2 * _DEVIATIONS / math.sqrt(self.snapshots))
 
 
 def _split(values: list[float], snapshots: int) -> tuple[int, float]:
@@ -141,54 +113,3 @@ def _split(values: list[float], snapshots: int) -> tuple[int, float]:
             return k + 1, mean * snapshots / long
         rest += values[k]
     return 0, rest / short * snapshots / long
-
-
-class Envelope:
-    """The power of an output, cell by cell. A last cell that is not full is left out.
-
-    Attributes:
-        powers: Of each sample.
-        cells: The mean of each cell.
-        mean: Of the cells.
-    """
-
-    def __init__(self, y: np.ndarray) -> None:
-        self.powers, self.size = power(y), min(CELL, len(y))
-        whole = self.powers[: len(y) - len(y) % self.size].reshape(-1, self.size)
-        self.cells = (whole @ np.ones(self.size, whole.dtype)).astype(float) / self.size
-        self.mean = float(self.cells.sum()) / len(self.cells)
-
-    def level(self, noise: float) -> float:
-        """The power while the source is on: the cells' mean, weighted by their squared excess over noise."""
-        weights = np.square(self.cells - noise)
-        return float(weights @ self.cells) / (float(weights.sum()) or 1.0)
-
-    @property
-    def centre(self) -> float:
-        """The snapshot about which the power is centred."""
-        moment = float(self.cells @ np.arange(0.5, len(self.cells)))
-        return self.size * moment / (len(self.cells) * self.mean) if self.mean else 0.0
-
-    def weights(self, noise: float) -> np.ndarray:
-        """One over each cell's power, or over ``noise`` if that is more; scaled by the mean power."""
-        return self.mean / np.maximum(self.cells, noise)
-
-    def is_bursty(self, noise: float) -> bool:
-        """Whether the source pauses.
-
-        Short pauses put the cells' mean far above their harmonic mean, and short bursts make them vary eight
-        times more than those of white noise do.
-        """
-        count = len(self.cells)
-        if float(self.cells @ self.cells) > (1 + 8 / self.size) * count * self.mean**2:
-            return True
-        return float(self.weights(noise).sum()) > 1.5 * count
-
-    def is_quiet(self, noise: float) -> bool:
-        """Whether the source pauses for long, and nothing but ``noise`` is heard meanwhile."""
-        pauses = self.cells[self.cells < 2 * noise]
-        return 3 * len(pauses) > len(self.cells) and float(pauses.sum()) < 1.03 * noise * len(pauses)
-
-    def threshold(self, noise: float) -> float:
-        """The power above which a cell is nearer, in dB, to the source's level than to ``noise``."""
-        return math.sqrt(noise * self.level(noise))

@@ -12,7 +12,7 @@ from .block import norm2, power
 # Distances on the manifold are angles between unit steering vectors, to first order, in radians.
 STEP = 0.05
 HALF_POWER = 0.8
-QUARTER_POWER = 1.1
+_QUARTER_POWER = 1.1
 _UNRESOLVED = 0.3  # Nine tenths of the power: sensor errors alone can move a source this far.
 # Degrees by which the azimuth that a user gives may be wrong, and the most that is ever searched.
 POINTING, _WIDEST = 12.0, 30.0
@@ -61,6 +61,8 @@ class Manifold:
 
     def turn(self, response: np.ndarray, position: float, to: float) -> np.ndarray:
         """A ``response`` at one position as it would be at another, if its errors are the sensors'."""
+        if to == position:
+            return response
         return response + self.gains(response, position) * (self.steering(to) - self.steering(position))
 
     def stretch(self, low: float, high: float) -> tuple[int, np.ndarray]:
@@ -72,7 +74,7 @@ class Manifold:
         """The distance from one row to the next."""
         return self._strides[round(position) % len(self.rows)]
 
-    def reach(self, position: float, distance: float = QUARTER_POWER, degrees: float = POINTING) -> float:
+    def reach(self, position: float, distance: float = _QUARTER_POWER, degrees: float = POINTING) -> float:
         """The rows within both a distance and so many degrees, or more if the array cannot resolve those."""
         stride = self.stride(position)
         return max(

@@ -63,7 +63,7 @@ class WidebandExtractor(SourceStream):
         snapshots: How many have been pushed.
 
     Warns:
-        UserWarning: If the source was never found, was lost, a channel dies, or a snapshot is corrupt.
+        UserWarning: If the source is not detected or is lost, a channel dies, or a snapshot is corrupt.
 
     Example:
         >>> trial = tb.Traffic(array=tb.ULA(3), snapshots=1024).draw()
@@ -107,6 +107,10 @@ class WidebandExtractor(SourceStream):
             taps = self._method.taps
         self._taps, self._block = taps, None if block is None else check_integer("block", block, minimum=16)
         self._models: tuple[BlindWideband, WidebandBeamformer | None] | None = None
+        self._label = (
+            method if isinstance(method, str) else type(method).__name__ if method else "blind-wideband"
+        )
+        self._runs = 0
         self._kept: Kept | None = None
         self._latest: tuple[Tensor, Tensor, list[float]]
         self.filter: Tensor | None = None
@@ -130,6 +134,9 @@ class WidebandExtractor(SourceStream):
             with suppress(ValueError):
                 blocks.append(self._plan(real)[2])
         return 3 * (max(blocks, default=self._block or BLOCK) // 2)
+
+    def _describe_method(self) -> tuple[str, int]:
+        return self._label, self._runs
 
     def _plan(self, real: bool) -> tuple[float, Aperture, int]:
         """The fractional bandwidth, the aperture and the block, which depend on whether samples are real."""
@@ -167,6 +174,7 @@ class WidebandExtractor(SourceStream):
         z = z.to(z.dtype.to_complex())
         kept = None if last or self._kept is None or not live.all() else self._kept.output(z, unit)
         if kept is None:
+            self._runs += 1
             self._latest = self._adapt(z, torch.from_numpy(live).to(z.device), unit)
         w = self._latest[0]
         whole = (aligned(w, z) if kept is None else kept).numpy(force=True).astype(complex) * unit
@@ -179,7 +187,7 @@ class WidebandExtractor(SourceStream):
         (x, unit), (_, plain, (sinr_db, plain_db)) = self._input, self._latest
         heard = filtered(plain, x[: length + len(plain) - 1]).numpy(force=True) * unit
         weights, presence = self.filter.sum(0).numpy(force=True), float(not math.isnan(sinr_db))
-        return Measurement(weights, heard, presence, None, sinr_db, plain_db)
+        return Measurement(weights, "method", heard, presence, None, sinr_db, plain_db)
 
     def _adapt(self, x: Tensor, live: Tensor, unit: float) -> tuple[Tensor, Tensor, list[float]]:
         """The filter, time-delay-and-sum's, and both SINRs in dB, which are NaN without the source."""

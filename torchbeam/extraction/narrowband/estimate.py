@@ -1,0 +1,195 @@
+"""One source's output in one block, and the Newton steps that remove other signals from it."""
+
+import copy
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .block import Block, covariance, norm2, power, squared_correlation, unit
+
+CELL = 32  # Snapshots over which an output's power is averaged.
+FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
+LOOSE = 0.01  # The variance of whitened weights of which only the source is known.
+_CONVERGED = 0.01
+_MOST_STEPS = 3
+
+
+def cell_powers(powers: np.ndarray) -> np.ndarray:
+    """The envelope: the mean of each cell of samples. A last cell that is not full is left out."""
+    size = min(CELL, len(powers))
+    whole = powers[: len(powers) - len(powers) % size].reshape(-1, size)
+    return (whole @ np.ones(size, whole.dtype)).astype(float) / size
+
+
+def independent(y: np.ndarray) -> float:
+    """About how many independent samples ``y`` holds, judged by the correlation of neighbours."""
+    memory = squared_correlation(y[1:], y[:-1])
+    return max(1.0, len(y) * (1 - memory) / (1 + memory))
+
+
+class Estimate:
+    """Whitened weights ``v`` for a source in a block, as :class:`Block` defines them.
+
+    Attributes:
+        variance: Of the error of each entry of ``v``. An entry of variance 0 is known to be 0.
+        y: The output, of unit power.
+        cells: Its envelope.
+        noise: The sensors' noise in it.
+        bursty: Whether it pauses.
+        moving: Whether the source was seen to move within the block.
+    """
+
+    def __init__(self, block: Block, v: np.ndarray, variance: np.ndarray) -> None:
+        self.block, self.v, self.variance = block, unit(v), variance
+        self.y, self.moving = block.output(self.v), False
+        self.powers = power(self.y)
+        self.cells = cells = cell_powers(self.powers)
+        self.noise = block.noise * norm2(self.v / block.roots)
+        # Short bursts make the cells vary eight times more than those of white noise do, and short pauses put
+        # their mean far above their harmonic mean.
+        count, mean = len(cells), float(cells.sum()) / len(cells)
+        self.bursty = (
+            float(cells @ cells) > (1 + 8 / CELL) * count * mean**2
+            or float((mean / np.maximum(cells, self.noise)).sum()) > 1.5 * count
+        )
+
+    def nudged(self, v: np.ndarray, variance: np.ndarray) -> "Estimate":
+        """The estimate at a ``v`` so near that the output need not be computed again."""
+        near = copy.copy(self)
+        near.v, near.variance = unit(v), variance
+        return near
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.block.whitener @ self.v
+
+    @property
+    def response(self) -> np.ndarray:
+        """E[x y*]: the source's response times its amplitude."""
+        return self.block.vectors @ (self.v * self.block.roots)
+
+    def distance(self, weights: np.ndarray) -> float:
+        """The share of the output of ``weights`` that is not in this one."""
+        return max(0.0, 1 - squared_correlation(self.v, self.block.whiten(weights)))
+
+    @cached_property
+    def independent(self) -> float:
+        return independent(self.y)
+
+    @cached_property
+    def dispersion(self) -> float:
+        """0 for a constant modulus and 1 for Gaussian noise, to within about 2 / √n."""
+        return float(self.powers @ self.powers) / self.block.snapshots - 1
+
+    @property
+    def modulated(self) -> bool:
+        """Whether the modulus is clearly steadier than that of noise."""
+        return not self.bursty and self.dispersion < min(0.75, 1 - 6 / math.sqrt(self.block.snapshots))
+
+    @property
+    def detected(self) -> bool:
+        """Whether the output is more than noise, by its power, its modulus or its pauses."""
+        if self.cells.mean() < 0.8:  # The power that it should have is rounding.
+            return False
+        return self.noise < 0.6 or self.modulated or self.bursty
+
+    @property
+    def centre(self) -> float:
+        """The snapshot about which the output's power is centred."""
+        return CELL * float(self.cells @ np.arange(0.5, len(self.cells))) / (float(self.cells.sum()) or 1.0)
+
+
+def measure(block: Block, weights: np.ndarray) -> Estimate:
+    """The source that dominates the output of ``weights``, without what else that can be shown to hold."""
+    signals = block.sources if block.sensors - block.sources > 2 else block.sensors
+    estimate = Estimate(block, block.whiten(weights), LOOSE * (np.arange(block.sensors) < signals))
+    refined = refine(estimate)
+    if refined.moving or refined.distance(weights) > 3 * refined.variance.sum():
+        return refined
+    return estimate.nudged(estimate.v, np.minimum(refined.variance, estimate.noise / 20))
+
+
+def refine(estimate: Estimate) -> Estimate:
+    """Remove other signals from the output, by its pauses if it has any and otherwise by its modulus."""
+    estimate = _without_ramp(estimate)
+    prior, moving = estimate.variance, estimate.moving
+    for _ in range(_MOST_STEPS * (np.count_nonzero(prior) > 1)):
+        if not (estimate.bursty or estimate.modulated):
+            break
+        v, variance = (_envelope_step if estimate.bursty else _kurtosis_step)(estimate, prior)
+        change = 1 - squared_correlation(estimate.v, v)
+        if change > 0.5:  # That is mostly another signal.
+            break
+        if change < estimate.noise / 20:
+            estimate = estimate.nudged(v, variance)
+            break
+        estimate = Estimate(estimate.block, v, variance)
+        if change < _CONVERGED:
+            break
+    estimate.moving = moving
+    return estimate
+
+
+def _without_ramp(estimate: Estimate) -> Estimate:
+    """The estimate without the slope that a moving source's gain may have over the block.
+
+    Such a source fills a second, faint direction with its signal times a ramp. Weights that lean towards it
+    fade the source in or out. That passes for a pause, and the steps on the envelope would lean further.
+    """
+    block = estimate.block
+    faint = block.values < FAINT * block.values[(power(estimate.v) * block.values).argmax()]
+    if not faint[: block.sources].any():
+        return estimate
+    plain = Estimate(block, estimate.v * ~faint, estimate.variance * ~faint)
+    sloped = plain.y * (np.arange(block.snapshots, dtype=plain.powers.dtype) - plain.centre)
+    if plain.bursty:  # What leaks in the pauses is no part of the source.
+        cells = plain.cells
+        sloped[: len(cells) * CELL] *= (4 * cells * cells.sum() > cells @ cells).repeat(CELL)[: len(sloped)]
+    ramp = block.correlate(sloped) * faint / math.sqrt(norm2(sloped) / block.snapshots or 1.0)
+    if norm2(ramp) < max(0.3, 5 / plain.independent):
+        return estimate
+    plain.moving = True
+    return plain
+
+
+def _envelope_step(estimate: Estimate, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A Newton step towards silence in the pauses, weighed against the ``prior`` variance; and the next.
+
+    With V = E[z zᴴ / σ²(t)] for the output's power σ²(t), the best v is an eigenvector of V. An error ε
+    leaves (V − β) v = (V − β) ε, where β = vᴴVv, to within a covariance of V / n for n independent snapshots.
+    Of a source that keeps the same times as ours that says nothing, and the step leaves it alone.
+    """
+    block, v = estimate.block, estimate.v
+    scales = (np.maximum(estimate.cells, estimate.noise) ** -0.5).astype(estimate.powers.dtype)
+    matrix = block.whitener.conj().T @ covariance(_scaled(block.x, scales)) @ block.whitener
+    matrix.flat[:: block.sensors + 1] += 1 / block.snapshots  # It is singular if the data has no noise.
+    slope = matrix - np.vdot(v, matrix @ v).real * np.eye(block.sensors)
+    residual = slope @ v
+    slope -= np.outer(residual, v.conj())
+    cross = slope * prior
+    spread = cross @ slope.conj().T + matrix / independent(_scaled(estimate.y, scales))
+    gain = np.linalg.solve(spread, cross).conj()
+    return v - residual @ gain, prior - (gain * cross).real.sum(0)
+
+
+def _scaled(x: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """The whole cells of ``x``, each times its scale."""
+    cells = x[: len(scales) * CELL].view(scales.dtype).reshape(len(scales), -1)
+    return (cells * scales[:, None]).view(x.dtype).reshape(-1, *x.shape[1:])
+
+
+def _kurtosis_step(estimate: Estimate, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """FastICA's Newton step on the output's kurtosis, weighed against the ``prior`` variance; and the next.
+
+    With φ = y |y|² − E[y²] y* and β = E[y* φ], the step is (E[z φ*] − β v) / (β − 2), and each entry has the
+    variance E|φ − βy|² / n (β − 2)² for n independent snapshots, which is tiny for a constant modulus.
+    """
+    block, y, v, n = estimate.block, estimate.y, estimate.v, estimate.block.snapshots
+    score = y * estimate.powers - complex(y @ y) / n * y.conj()  # φ
+    moment = block.correlate(score)
+    beta = float(np.vdot(v, moment).real)
+    residual = score - beta * y
+    spread = max(norm2(residual) / n, float(np.finfo(y.dtype).eps)) / independent(residual)
+    share = prior / (prior * (beta - 2) ** 2 + spread)
+    return v + share * (beta - 2) * (moment - beta * v), share * spread
