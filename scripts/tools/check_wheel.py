@@ -45,7 +45,14 @@ for name in (path.stem for path in Path(tb.__file__).with_name("weights").glob("
     w = tb.pretrained(name)(trials.x[:8], trials.a[:8])
     assert tb.output_sinr(w, trials[:8]).mean() > tb.output_sinr(trials.a[:8], trials[:8]).mean(), name
 """
-CLAIMS = {"tutorial.ipynb": FIRST}
+SECOND = """
+gains = result.difference("Phase-aware", "Learned scalars")
+assert all(row["difference_db"] > row["ci95_db"] for row in gains), gains
+assert gains[0]["difference_db"] > gains[-1]["difference_db"], gains
+assert "Phase-aware" in Path("table.tex").read_text(encoding="utf-8") and Path("sinr.pdf").stat().st_size
+assert isinstance(tb.load(variant[0].folder / "model.pt", trust=PhaseAware).controller, PhaseAware)
+"""
+CLAIMS = {"variant.ipynb": SECOND, "tutorial.ipynb": FIRST}
 
 
 def run(*command: str | Path, folder: Path) -> str:
