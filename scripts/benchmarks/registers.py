@@ -14,7 +14,8 @@ from triton.compiler import ASTSource
 from torchbeam.kernels.triton import recursions
 from torchbeam.kernels.triton.launch import options
 
-_INTEGERS = {"rows": "*i64", "slots": "*i64"} | dict.fromkeys(recursions.SIZES, "i32")
+_SIZES = "snapshots", "sensors", "points", "layers", "seen"
+_INTEGERS = {"rows": "*i64", "slots": "*i64"} | dict.fromkeys(_SIZES, "i32")
 
 
 class Usage(NamedTuple):
@@ -32,9 +33,7 @@ def compile_kernel(name: str, sensors: int, capability: int, largest: bool = Tru
     types = {
         each: "constexpr" if each in constants else _INTEGERS.get(each, "*fp32") for each in kernel.arg_names
     }
-    # As at a launch, where torch's allocations are aligned.
-    aligned = {(k,): [["tt.divisibility", 16]] for k, kind in enumerate(types.values()) if kind[0] == "*"}
-    source = ASTSource(kernel, types, constants, aligned)
+    source = ASTSource(kernel, types, constants)
     compiled = triton.compile(source, GPUTarget("cuda", capability, 32), {"num_warps": warps})
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "kernel.cubin")

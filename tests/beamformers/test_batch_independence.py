@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import torchbeam as tb
+from tests.beamformers.catalogue import BEAMFORMERS
 
 QAM, CIRCLE = tb.Scene.named("qam"), tb.Scene.named("small-array")
 # Scenes that self-calibration's model does not fit, or fits in more than one way.
@@ -36,3 +37,8 @@ def test_self_calibration_moves_in_under_one_trial_in_a_hundred(build):
     with tb.fast_path(False):
         found = {name: moved(build(scene.array), scene.draw(64, 40, seed=5)) for name, scene in HARD.items()}
     assert torch.cat(list(found.values())).float().mean() < 0.01, {k: int(v.sum()) for k, v in found.items()}
+
+
+@pytest.mark.parametrize("name", BEAMFORMERS)
+def test_no_beamformer_depends_on_its_batch(name):
+    assert not moved(BEAMFORMERS[name](), QAM.draw(48, 30, seed=5)).any()

@@ -7,6 +7,7 @@ imported, so the interpreter gets a process of its own.
 import os
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -40,13 +41,14 @@ def test_each_kernel_compiles_and_fits_its_registers(
 
 @needs_cuda
 @pytest.mark.filterwarnings("error:using torch")
-@pytest.mark.parametrize("sensors", [1, 5, 16, 40, 64])
-@pytest.mark.parametrize(
-    "model",
-    [tb.CCMAVF(statistics="recursive"), tb.RLS(forgetting=0.99, modulus="auto"), tb.RLS("cmv"), tb.SG("ccm")],
-    ids=["recursive", "ccm-rls", "cmv-rls", "sg"],
-)
-def test_the_kernels_agree_with_torch_on_cuda(model, sensors):
-    trials = small_trials(33, 200, sensors, torch.complex64)
-    found = model.trajectory(trials.x.cuda(), trials.a.cuda(), [100, 200])
-    assert_same(found, model.trajectory(trials.x, trials.a, [100, 200]), 1e-2)
+def test_the_kernels_agree_with_torch_on_cuda():
+    models = (
+        tb.CCMAVF(statistics="recursive"),
+        tb.RLS(forgetting=0.99, modulus="auto"),
+        tb.RLS("cmv"),
+        tb.SG(),
+    )
+    for model, sensors in product(models, [1, 5, 16, 40, 64]):
+        trials = small_trials(33, 200, sensors, torch.complex64)
+        found = model.trajectory(trials.x.cuda(), trials.a.cuda(), [100, 200])
+        assert_same(found, model.trajectory(trials.x, trials.a, [100, 200]), 1e-2)

@@ -96,7 +96,9 @@ def _agreements(names: list[str], count: int, snapshots: int, device: torch.devi
             with warnings.catch_warnings(record=True) as caught, torch.no_grad():
                 warnings.simplefilter("always")
                 try:
-                    on_cpu = on_cpu or [_run(model, trials, x) for x in (trials.x.cdouble(), trials.x)]
+                    on_cpu = on_cpu or [
+                        _run(model, trials, x) for x in (trials.x.to(torch.complex128), trials.x)
+                    ]
                     # The first call on a device also loads its libraries, and compiles and checks a kernel.
                     runs = on_cpu[1], _run(model, trials, trials.x.to(device), 2, path == "Triton")
                     errors = (float((sinr - on_cpu[0][1]).abs().quantile(_QUANTILE)) for _, sinr in runs)

@@ -30,7 +30,7 @@ def check_fits(snapshots: int, sensors: int, taps: int, name: str = "snapshots")
 
 
 def doubled(x: Tensor) -> Tensor:
-    """Snapshots in complex128, for a covariance of their stacks.
+    """Snapshots in complex128, for a covariance of their stacks or subbands.
 
     In complex64 its rounding would act as a loading some 50 dB below the jammers, and limit their nulls.
     """

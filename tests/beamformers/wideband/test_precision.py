@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import torchbeam as tb
-from torchbeam.beamformers.wideband import frost, subband
+from torchbeam.beamformers.wideband import blind, frost, subband
 from torchbeam.dsp import taps
 
 CALIBRATED = {"gain_error": 0.0, "phase_error": 0.0, "pointing_error": 0.0}
@@ -30,9 +30,10 @@ FILTER = subband.supervised(TRIALS.x, TRIALS.signal, 9)
         (frost, lambda: sinr(tb.Frost()(TRIALS.x, TRIALS.a, TRIALS.delays))),
         (subband, lambda: sinr(tb.Subband()(TRIALS.x, TRIALS.a, TRIALS.delays))),
         (subband, lambda: sinr(subband.supervised(TRIALS.x, TRIALS.signal, 9))),
+        (blind, lambda: sinr(tb.BlindWideband()(TRIALS.x, TRIALS.a, TRIALS.delays))),
         (taps, ends),
     ],
-    ids=["frost", "subband", "supervised", "ends"],
+    ids=["frost", "subband", "supervised", "blind", "ends"],
 )
 def test_single_precision_would_lose_3_db_under_jammers_70_db_stronger(module, score, monkeypatch):
     double = score()

@@ -71,7 +71,7 @@ class WidebandBeamformer(nn.Module):
         self, x: TensorLike, a: TensorLike, at: Sequence[int] | TensorLike, delays: Delays = None
     ) -> Tensor:
         """The filter after each count of snapshots in ``at``, shape (..., len(at), taps, sensors)."""
-        if bypasses(self, "trajectory", ("forward",)):
+        if bypasses(self, "trajectory", ("forward", "hooks")):
             x = as_complex("x", x, "snapshots", "sensors")
             return torch.stack([self(x[..., :n, :], a, delays) for n in check_counts(at, x.shape[-2])], -3)
 

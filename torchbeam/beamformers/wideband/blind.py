@@ -10,7 +10,7 @@ from ...core.checks import check_integer
 from ...core.linalg import abs2, energy, inner, matvec, nonzero
 from ...core.readback import on_host
 from ...dsp.covariance import covariance
-from ...dsp.taps import FLOOR, at_frequencies, centres, filtered, lags
+from ...dsp.taps import FLOOR, at_frequencies, centres, doubled, filtered, lags
 from .channels import calibrated
 from .envelope import follow_envelope
 from .screening import Eigenpairs, screen
@@ -85,7 +85,7 @@ class BlindWideband(Subband):
 
     def _reference(self, x: Tensor, a: Tensor, delays: Tensor) -> Reference:
         bands, steering, fit = self._split(x, a, delays)
-        matrix = covariance(bands.to(fit.x))
+        matrix = covariance(doubled(bands))
         pairs = Eigenpairs.of(matrix, bands.shape[-2])
         steering = calibrated(pairs, steering.to(matrix))
         w, _, share = screen(pairs, self.beamformer(bands, steering.to(x)).to(matrix), steering)

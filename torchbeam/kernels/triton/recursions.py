@@ -45,9 +45,9 @@ from .primitives import (
 
 _EPS, _EXIT_TOLERANCE = constexpr(2.0**-23), constexpr(EXIT_TOLERANCE)
 
-# Triton would otherwise compile again for sizes of 1 and for multiples of 16.
-SIZES = ["snapshots", "sensors", "points", "layers", "seen"]
-kernel = triton.jit(do_not_specialize=SIZES)
+# Triton would otherwise compile anew for a size of 1, a multiple of 16 or a view's alignment, and what runs
+# would not be what was checked. These are all the arguments before WIDTH.
+kernel = triton.jit(do_not_specialize=range(17))
 
 
 @kernel
