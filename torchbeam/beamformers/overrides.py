@@ -38,18 +38,15 @@ def bypasses(model: nn.Module, shortcut: str, methods: tuple[str, ...]) -> bool:
     """Whether the library's method ``shortcut`` would skip the user's version of one of ``methods``.
 
     It would not if the user has rewritten the shortcut too, or builds on it, as a ``solve`` that averages
-    ``self.iterates(x, a)`` does.
+    ``self.iterates(x, a)`` does: that call has passed the user's code already, and gets the parent's.
     """
     found = overridden(model, parts=False)
     if shortcut in found or not found & set(methods):
         return False
     if torch.compiler.is_compiling():  # A trace has no callers to look at.
         return shortcut not in _inspect(type(model))[2]
-    running = _running(model)
-    passed = (
-        {"forward", "hooks", "solve"} if "solve" in running else {"forward", "hooks"} if running else set()
-    )
-    return bool(found & set(methods) - passed)
+    skipped, running = found & set(methods), _running(model)
+    return bool(skipped - {"forward", "hooks", *running} if running else skipped)
 
 
 def _running(model: nn.Module) -> set[str]:
@@ -67,6 +64,7 @@ def _is_users(kind: type) -> bool:
 
 
 def _inspect(kind: type) -> tuple[tuple[str, ...], ...]:
+    """:func:`_methods` as a constant to ``torch.compile``, which cannot trace it."""
     return _methods(kind)
 
 
