@@ -1,5 +1,5 @@
 # @package _global_
-# Regenerates the pretrained model separating-ccm-avf.
+# Regenerates the pretrained model separating-ccm-avf, which is this run's last.ckpt.
 defaults:
   - override /model: separating
   - override /source: everyday

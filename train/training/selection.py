@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 import torchbeam as tb
 from torchbeam.beamformers.batching import level, rescale
-from torchbeam.beamformers.hybrid.candidates import Description
+from torchbeam.beamformers.hybrid.candidates import Features
 from torchbeam.beamformers.hybrid.selector import QUANTILES, Selector
 from torchbeam.beamformers.hybrid.separating import SeparatingCCMAVF
 from torchbeam.beamformers.neural.eigenbasis import Eigenbasis
@@ -85,7 +85,7 @@ class SelectorGap:
 
     def judge(self, selector: Selector, trials: ReducedTrials) -> Tensor:
         """The loss on reduced trials."""
-        scores, mixture, estimates = selector(Description(*trials[:3]))
+        scores, mixture, estimates = selector(Features(*trials[:3]))
         each, sinr = trials.sinr().detach(), trials.sinr(mixture)
         blended, alone = (self._cost(value, trials.optimum, each[:, :1]) for value in (sinr, each))
         # A blend follows its largest share, so only the expected cost can move the choice to another source.
@@ -115,10 +115,10 @@ def reduce(model: SeparatingCCMAVF, batch: tb.Trials) -> ReducedTrials:
     """Do the work on the snapshots, with the batch's array if it has one and otherwise the model's."""
     basis = Eigenbasis(rescale(batch.x, level(batch.x)), batch.a)
     array = getattr(batch, "array", None) or model.array
-    w, described = model._propose(basis, model._unfold(basis), batch.a, array)
+    w, features = model._propose(basis, model._unfold(basis), batch.a, array)
     # Deep nulls are differences of large numbers, hence double precision.
     w = w.to(torch.complex128) * abs2(batch.responses).sum((1, 2), keepdim=True).rsqrt()
     gains = w.conj() @ batch.responses.to(w).mT
     unwanted = gains[..., 1:] @ gains[..., 1:].mH + (w.conj() * batch.noise_power[:, None]) @ w.mT
     truth = gains[..., 0].to(batch.x), unwanted.to(batch.x), tb.optimal_sinr(batch)[:, None]
-    return ReducedTrials(*described, *truth)
+    return ReducedTrials(*features, *truth)

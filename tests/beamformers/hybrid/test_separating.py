@@ -123,3 +123,16 @@ def test_a_few_steps_teach_the_selector_and_leave_the_hybrid():
     assert loss.judge(model.selector, unseen) < 0.7 * before
     assert (loss.seen, len(loss.kept[0])) == (96, 40)
     assert all(torch.equal(model.state_dict()[name], value) for name, value in HYBRID.state_dict().items())
+
+
+def test_the_shipped_model_still_gives_what_it_gave_when_stored():
+    """Its parameters mean something only with these candidates and features, so a change needs a new name."""
+    n, array = torch.arange(200, dtype=torch.float64)[:, None], tb.UCA(4)
+    a, other = array.steering([10.0, 100.0], dtype=torch.complex128)
+    rest = torch.exp(1j * (n * torch.arange(3, 7)).square() / 5)
+    x = 0.1 * torch.exp(1j * n * n / 3) * a + 3 * torch.exp(1j * n * n / 7) * other + 0.1 * rest
+    found = tb.pretrained("separating-ccm-avf", array=array).explain(x, a)
+    expected = [-0.00417 + 0.24084j, 0.21223 + 0.2957j, -0.033 - 0.22436j, 0.20916 - 0.25878j]
+    assert_same(found.weights, expected, 3e-4)
+    values = [found.sinr.item(), found.sinr_low.item(), found.shares["separated"].item()]
+    assert values == pytest.approx([3.632, 2.290, 0.166], abs=0.01)

@@ -37,7 +37,7 @@ _WAVEFORM, _RESPONSE, _DIRECTION, _FIT = 7, 6, 8, 10
 EACH, WHOLE = OUTPUT + _WAVEFORM + _RESPONSE + _DIRECTION, BLOCK + 6 + _FIT
 
 
-class Description(NamedTuple):
+class Features(NamedTuple):
     """All that the selection depends on. Its size is the same for any array and any block."""
 
     each: Tensor  # (..., candidates, EACH)
@@ -52,7 +52,7 @@ def propose(
     fit: GeometricFit | None,
     a: Tensor,
     grid: Grid | None,
-) -> tuple[Tensor, Description]:
+) -> tuple[Tensor, Features]:
     """The weights of ``CANDIDATES`` at unit output power, (..., candidates, sensors), and their features."""
     spectrum, frame = Spectrum.of(basis), evidence.frame
     given = normalise(torch.stack([verdict.w, verdict.blind, verdict.blind if fit is None else fit.w], -2))[0]
@@ -73,7 +73,7 @@ def propose(
         _of_responses(responses, a[..., None, :], spectrum.noise[..., None], grid),
     ]
     whole = [evidence.block[..., :BLOCK], _of_block(basis), _of_fit(fit, verdict)]
-    return w, Description(torch.cat(each, -1), torch.cat(whole, -1), v.conj() @ v.mT)
+    return w, Features(torch.cat(each, -1), torch.cat(whole, -1), v.conj() @ v.mT)
 
 
 def _separated(basis: Eigenbasis, spectrum: Spectrum) -> Tensor:

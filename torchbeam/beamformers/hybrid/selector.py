@@ -9,7 +9,7 @@ from torch.nn.functional import softplus
 from ...core.linalg import abs2
 from ..neural.features import log_share
 from ..neural.network import Linear, perceptron, squash
-from .candidates import CANDIDATES, EACH, WHOLE, Description
+from .candidates import CANDIDATES, EACH, WHOLE, Features
 
 QUANTILES = 0.5, 0.05  # Of the output's SINR, which the network estimates.
 _HEADS, _DEPTH = 4, 3
@@ -38,8 +38,8 @@ class Selector(nn.Module):
         self.blocks = nn.ModuleList(CandidateAttention(width) for _ in range(_DEPTH))
         self.score = perceptron(width, width, 1 + len(QUANTILES), quiet=True)
 
-    def forward(self, described: Description) -> Ranking:
-        each, whole, correlation = described
+    def forward(self, features: Features) -> Ranking:
+        each, whole, correlation = features
         state = (
             self.read(each) + self.context(whole)[..., None, :] + self.identity.to(each, non_blocking=True)
         )

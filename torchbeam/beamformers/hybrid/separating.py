@@ -12,7 +12,7 @@ from ...doa.grid import Grid
 from ..neural.eigenbasis import Eigenbasis
 from ..neural.model import finish
 from ..neural.network import Iterate
-from .candidates import CANDIDATES, Description, propose
+from .candidates import CANDIDATES, Features, propose
 from .model import HybridCCMAVF
 from .selector import Selector
 
@@ -85,8 +85,8 @@ class SeparatingCCMAVF(HybridCCMAVF):
 
         def solve(x: Tensor, a: Tensor) -> Tensor:
             basis = Eigenbasis(x, a)
-            w, described = self._propose(basis, self._unfold(basis), a, self.array)
-            ranking = self.selector(described)
+            w, features = self._propose(basis, self._unfold(basis), a, self.array)
+            ranking = self.selector(features)
             w = finish((ranking.mixture[..., None] * w).sum(-2), a)
             return torch.cat([w, ranking.scores.exp(), ranking.sinr], -1)
 
@@ -100,13 +100,13 @@ class SeparatingCCMAVF(HybridCCMAVF):
         return Explanation(w, by_kind, *sinr.real.unbind(-1))
 
     def _weights(self, basis: Eigenbasis, iterates: list[Iterate], a: Tensor) -> Tensor:
-        w, described = self._propose(basis, iterates, a, self.array)
-        return (self.selector(described).mixture[..., None] * w).sum(-2)
+        w, features = self._propose(basis, iterates, a, self.array)
+        return (self.selector(features).mixture[..., None] * w).sum(-2)
 
     def _propose(
         self, basis: Eigenbasis, iterates: list[Iterate], a: Tensor, array: Array | None
-    ) -> tuple[Tensor, Description]:
-        """The candidates' weights and their description: all that comes before the selector."""
+    ) -> tuple[Tensor, Features]:
+        """The candidates' weights and their features: all that comes before the selector."""
         evidence, fit = self._examine(basis, iterates, a, array)
         grid = None if array is None else Grid.of(array, a)
         return propose(basis, evidence, self._decide(evidence, fit, a), fit, a, grid)
