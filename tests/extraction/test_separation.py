@@ -66,14 +66,14 @@ def test_each_output_keeps_its_source_when_others_come_and_go():
     signals = qpsk(3, 16_000)
     signals[0, :7000] = signals[1, 4000:11_000] = 0
     x, _ = mixed(signals, [30, 25, 15])
-    found = tb.separate(x, block=1024)
+    found = tb.separate(x, block=512)
     assert len(found) == 3
     for signal, sent in zip(found, signals, strict=True):
         assert len(signal.y) == signal.snapshots == signal.track.stop[-1] == 16_000
         assert loss(signal.y, x, sent) < 1.5
         assert signal.quality.presence == pytest.approx(float((sent != 0).float().mean()), abs=0.1)
     assert len(found[0].weights) == len(found[2].weights)
-    assert not found[0].y[:6000].any()
+    assert not found[0].y[:6500].any()
     assert found[1].y[5500:9500].abs().square().mean() < 2  # The noise, and neither of the others.
 
 
@@ -90,6 +90,7 @@ def test_noise_holds_no_source(snapshots):
     assert tb.separate(blocks[0]) == []
 
 
+@pytest.mark.filterwarnings("ignore:the output's SINR")
 def test_it_warns_that_gaussian_sources_may_stay_mixed():
     with pytest.warns(UserWarning, match="several sources are Gaussian"):
         tb.separate(mixed(noise(2, 2000, seed=5), [25, 25])[0])
@@ -144,6 +145,6 @@ def test_an_endless_stream_is_answered_in_bounded_memory(blind):
     outputs = Outputs(prepare(Endless(x), None), looks, block=512, keep_weights=False)
     pieces, sizes = iter(outputs), []
     for _ in range(2):
-        assert {index for index, _ in islice(pieces, 40)} == {0, 1}
+        assert {index for index, _ in islice(pieces, 6 if blind else 24)} == {0, 1}
         sizes.append(held(outputs))
     assert 0 < sizes[1] < sizes[0] + 512 * 8 * 5

@@ -22,6 +22,7 @@ class BlindSource(NamedTuple):
 
     response: Tensor  # (sensors,), of unit mean power, and real at its first channel
     is_gaussian: bool  # Kurtosis cannot separate two of these.
+    y: Tensor  # (snapshots,), of unit power
 
 
 def new_sources(x: Tensor, known: Tensor, thorough: bool) -> list[BlindSource]:
@@ -60,7 +61,9 @@ def new_sources(x: Tensor, known: Tensor, thorough: bool) -> list[BlindSource]:
         if found.powers[k] and (strong[k] or not gaussian[k]) and not _is_explained(y, known):
             known = torch.cat([known, y], 1)
             kept.append(k)
-    return [BlindSource(_normalised(found.responses[k]), bool(gaussian[k])) for k in sorted(kept)]
+    return [
+        BlindSource(_normalised(found.responses[k]), bool(gaussian[k]), outputs[:, k]) for k in sorted(kept)
+    ]
 
 
 def _is_explained(y: Tensor, known: Tensor) -> Tensor:

@@ -20,13 +20,15 @@ from .output import Output
 from .signal import Outcome
 
 MOST_SOURCES = 32  # It bounds the memory and the time that a long stream takes.
+# Blocks that are searched at once. Within a single one, narrow signals such as voices correlate by chance.
+_WINDOW = 8
 
 
 class Outputs:
     """Iterate once for pairs of a beam's index and its next samples, and then ask for the :meth:`outcomes`.
 
-    Without ``looks``, each block is searched for a source that no beam carries, and a new beam starts on its
-    response. That beam's output is zero until then, so all have the capture's length.
+    Without ``looks``, every few blocks are searched for a source that no beam carries. A new beam starts on
+    its response. That beam's output is zero until then, so all have the capture's length.
 
     Args:
         capture: What to beamform.
@@ -72,12 +74,12 @@ class Outputs:
         for x in chunks(self._capture.source, self._block):
             self._x = torch.cat([self._x.to(x), x])
             self._y = [torch.cat([y, beam.push(x)]) for y, beam in zip(self._y, self._beams, strict=True)]
-            # A beam holds back under one and a half blocks, so the first block's output is then whole.
-            while 2 * len(self._x) >= 5 * self._block:
-                yield from self._search(self._block, ended=False)
+            # A beam holds back under one and a half blocks, so the window's output is then whole.
+            if len(self._x) >= (_WINDOW + 1.5) * self._block:
+                yield from self._search(_WINDOW * self._block, ended=False)
         self._y = [torch.cat([y, beam.flush()]) for y, beam in zip(self._y, self._beams, strict=True)]
-        while len(self._x):
-            yield from self._search(self._block if len(self._x) >= 2 * self._block else len(self._x), True)
+        if len(self._x):
+            yield from self._search(len(self._x), ended=True)
 
     def _search(self, count: int, ended: bool) -> Iterator[tuple[int, Tensor]]:
         """Start a beam on each new source in the first ``count`` snapshots, and give out the output there."""
@@ -97,9 +99,12 @@ class Outputs:
             response = source.response.new_zeros(self._capture.sensors)
             response[self._capture.channels] = source.response
             beam = Output(self._capture, response, **self._options)
-            self._y.append(torch.cat([beam.push(self._x), *([beam.flush()] if ended else [])]))
+            # It starts with the half block before the source does, so that it is never offered only others.
+            skipped = max(0, _onset(source.y, self._block // 2) - 1) * (self._block // 2)
+            pieces = [x.new_zeros(skipped), beam.push(self._x[skipped:]), *([beam.flush()] if ended else [])]
+            self._y.append(torch.cat(pieces))
             self._beams.append(beam)
-            self._starts.append(self._start)
+            self._starts.append(self._start + skipped)
             self._energies.append(0.0)
             for first in range(0, self._start, CHUNK_VALUES):
                 yield len(self._beams) - 1, x.new_zeros(min(CHUNK_VALUES, self._start - first))
@@ -124,3 +129,8 @@ class Outputs:
             return outcome
         angles, _ = View(array).nearest(outcome.response[self._capture.channels])
         return replace(outcome, azimuth=float(angles[0]), elevation=float(angles[1]))
+
+
+def _onset(y: Tensor, hop: int) -> int:
+    """The first stretch of ``hop`` samples in which a signal of unit power is on."""
+    return next((k for k, part in enumerate(y.split(hop)) if abs2(part).mean() > 0.25), 0)

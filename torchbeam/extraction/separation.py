@@ -34,8 +34,8 @@ def separate(
     r"""Blind source separation (BSS): every source, with no geometry, calibration or azimuth.
 
     In the model $x = \sum_k h_k s_k + n$, FastICA estimates each response $h_k = E[x s_k^*]$. An
-    :class:`Extractor` then carries that source through the recording. Every block is searched, so a source
-    that begins late has an output too, which is zero before. A filtered copy of another output is no source.
+    :class:`Extractor` then carries that source through the recording. All of it is searched, so a source
+    that begins late has an output too. A filtered copy of another output is no source.
 
     It finds at most as many sources at once as there are sensors. Gaussian sources, such as two OFDM signals
     on one channel, may stay mixed, and it warns of that.
