@@ -47,6 +47,20 @@ def test_a_change_holds_in_every_layer(way):
         assert_same(changed(model, way).iterates(X, A), blend(model.iterates(X, A), A[:, None]))
 
 
+@pytest.mark.parametrize("way", ["forward", "hook"])
+def test_a_change_holds_in_a_wideband_model(way):
+    class Doubled(tb.TappedCCMAVF):
+        def forward(self, x, a, delays=None):
+            return 2 * super().forward(x, a, delays)
+
+    x, model = small_trials(2, snapshots=40).x, tb.TappedCCMAVF(2, 2)
+    own = Doubled(2, 2) if way == "forward" else copy.deepcopy(model)
+    if way == "hook":
+        own.register_forward_hook(lambda module, inputs, w: 2 * w)
+    assert_same(own.trajectory(x, A, [30]), 2 * model.trajectory(x, A, [30]))
+    assert_same(own.iterates(x, A), 2 * model.iterates(x, A))
+
+
 def test_compare_scores_the_change():
     models = {f"{name} {way}": (name, way) for name in ("ccm-avf", "smi", "ccm-rls") for way in WAYS}
     methods = {label: changed(BEAMFORMERS[name](), way) for label, (name, way) in models.items()}
