@@ -45,10 +45,11 @@ def talker(rng: np.random.Generator, speech: list[Path]) -> np.ndarray:
         rate, samples = wavfile.read(speech.pop(rng.integers(len(speech))))
         voice = signal.resample_poly(samples.reshape(len(samples), -1)[:, 0].astype(float), RATE, rate)
         return np.resize(np.roll(voice, rng.integers(len(voice))), SAMPLES) / voice.std()
-    pitch, parts = rng.uniform(90, 230), []
+    pitch, parts = rng.uniform(90, 230), [np.zeros(0)]
     while sum(map(len, parts)) < SAMPLES:
-        length = rng.integers(RATE // 12, RATE // 4)
-        cycles = np.cumsum(np.linspace(*pitch * rng.uniform(0.85, 1.15, 2), length)) / RATE
+        length = int(rng.integers(RATE // 12, RATE // 4))
+        first, last = pitch * rng.uniform(0.85, 1.15, 2)
+        cycles = np.cumsum(np.linspace(first, last, length)) / RATE
         part = np.diff(cycles // 1, prepend=0) if rng.random() < 0.75 else rng.normal(size=length)
         for band in ((300, 800), (900, 2300), (2400, 3500)):
             part = part + 8 * signal.lfilter(*signal.iirpeak(rng.uniform(*band), 8, RATE), part)
@@ -131,7 +132,7 @@ def main() -> None:
     speech = sorted(options.speech.glob("*.wav")) if options.speech else []
     if options.speech and len(speech) < 3:
         parser.error(f"{options.speech} holds {len(speech)} WAV files; three are needed")
-    print("False / missed, for every 100 true sources.\n")
+    print("False/missed, for every 100 true sources.\n")
     rivals = [f"{name}, {how}" for name in ("SRP-PHAT", "NormMUSIC") for how in ("told", "threshold")]
     print(f"| scenes | sources | torchbeam | {' | '.join(rivals)} |\n|---|{'--:|' * 6}")
     for title, cases in rows(options.trials, options.seed, speech):
@@ -142,7 +143,7 @@ def main() -> None:
             tried = [np.sum([errors(at[h >= t], case) for at, h, case in peaks], 0) for t in THRESHOLDS]
             cells.append(min(tried, key=np.sum))
         total = sum(len(case.azimuths) for case in cases)
-        shares = (" / ".join(f"{100 * count / total:.0f}" for count in cell) for cell in cells)
+        shares = ("/".join(f"{100 * count / total:.0f}" for count in cell) for cell in cells)
         print(f"| {title} | {total} | {' | '.join(shares)} |", flush=True)
 
 

@@ -49,7 +49,7 @@ def main() -> None:
             right, warned = np.array(
                 [trial(rng, sensors, count(sensors), gaussian, error) for _ in range(trials)]
             ).T
-            cells.append(f"{(~right & ~warned).mean():.0%} / {(right & warned).mean():.0%}")
+            cells.append(f"{(~right & ~warned).mean():.0%}/{(right & warned).mean():.0%}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

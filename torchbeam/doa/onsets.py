@@ -1,9 +1,8 @@
 """Directions in a reverberant room, from the moments at which a sound begins.
 
 An echo is a plane wave like any other, so no covariance tells it from a source. But it arrives later. Only
-the time-frequency cells whose power has just risen are used: the precedence effect, as in Huang, Ohnishi and
-Sugie, "Sound localization in reverberant environment based on the model of the precedence effect". Each
-frame votes for the peak of the steered response power of those cells, and a source is a cluster of votes.
+the time-frequency cells whose power has just risen are used, as in hearing's precedence effect. Each frame
+votes for the peak of the steered response power (SRP) of those cells, and a source is a cluster of votes.
 """
 
 import math
@@ -24,6 +23,7 @@ _CROSSINGS = 100  # A frame is about this many times as long as a wave takes to 
 # A cell is an onset if its power is so many times that of its neighbours in so many frames before it,
 _RISE, _MEMORY = 2.0, 5
 _OVER_FLOOR = 6.0  # and this many times the lowest tenth of its frequency's.
+_MOST_FRAMES = 2048  # Those with the most onsets vote, which bounds the memory.
 _CHANCE, _CERTAIN = 2.0, 5.0  # A peak of so many standard deviations has no vote, and a whole one.
 _OFF_PLANE = 0.9  # The weight of a flat array's other elevations.
 _SPREAD, _APART = 3.0, 8  # Degrees by which one source's votes spread, and such spreads between two sources.
@@ -46,11 +46,11 @@ def locate_onsets(stretches: list[Tensor], view: View, steering: Steering, cross
 
     places = _places(view, grid[winners])
     distances = torch.cdist(places, places)
-    closeness, found, least = (-distances.square() / 2).exp(), [], _LEAST_VOTES
+    closeness, found, least = (-distances.square() / 2).exp(), [grid[:0]], _LEAST_VOTES
     while True:
         height, centre = (closeness @ votes).max(0)
         if height < least:
-            return torch.cat([grid[:0], *found])
+            return torch.cat(found)
         least = max(least, _LEAST_SHARE * float(height))
         members = closeness[centre] * votes
         own = members[frames] > 0.1 * members.max()
@@ -77,14 +77,16 @@ def _onsets(stretches: list[Tensor], length: int) -> tuple[Tensor, Tensor, Tenso
             x.float().mT, length, length // 2, window=window, center=False, return_complex=True
         )
         power = abs2(spectra).sum(0)
-        # Frames overlap by half, so the one just before holds the onset too, and is left out.
+        # Frames overlap by half, so the one just before holds the onset too, and is no reference.
         before = max_pool2d(pad(power[None], (_MEMORY + 1, 0, 1, 1)), (3, _MEMORY), 1)[0, :, : power.shape[1]]
         rising = (power > _RISE * before) & (power > _OVER_FLOOR * power.quantile(0.1, 1, keepdim=True))
         rising[:2] = rising[:, :_MEMORY] = False
         bins, frames = rising.nonzero().mT
         parts.append((normalise(spectra[:, bins, frames].mT)[0], bins, frames + index * power.shape[1]))
     cells, bins, frames = map(torch.cat, zip(*parts, strict=True))
-    return cells, bins, frames
+    _, frames, counts = frames.unique(return_inverse=True, return_counts=True)
+    kept = torch.isin(frames, counts.argsort(descending=True, stable=True)[:_MOST_FRAMES])
+    return cells[kept], bins[kept], frames[kept].unique(return_inverse=True)[1]
 
 
 def _steered_response(
@@ -95,15 +97,13 @@ def _steered_response(
     # The power is squared, which narrows its lobes; less its mean, it is zero where nothing is resolved.
     response = torch.zeros(int(frames.max()) + 1, len(grid))
     variance = torch.full((len(response),), 0.1)  # So that a few cells that resolve little have no vote.
-    pieces = bins.unique().split(max(1, PIECE_VALUES // (len(grid) * view.array.sensors)))
-    for each, a in (
-        pair for piece in pieces for pair in zip(piece, steering(piece / length, grid), strict=True)
-    ):
-        here = bins == each
-        power = abs2(cells[here].conj() @ a.mT).square()
-        power -= power.mean(1, keepdim=True)
-        response.index_add_(0, frames[here], power)
-        variance.index_add_(0, frames[here], power.square().mean(1))
+    for piece in bins.unique().split(max(1, PIECE_VALUES // (len(grid) * view.array.sensors))):
+        for each, a in zip(piece, steering(piece / length, grid), strict=True):
+            here = bins == each
+            power = abs2(cells[here].conj() @ a.mT).square()
+            power -= power.mean(1, keepdim=True)
+            response.index_add_(0, frames[here], power)
+            variance.index_add_(0, frames[here], power.square().mean(1))
     if view.is_flat:
         response[:, view.angles.shape[1] :] *= _OFF_PLANE
     return response, variance

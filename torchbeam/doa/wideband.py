@@ -138,16 +138,17 @@ def _by_votes(bands: _Subbands, view: View, steering: Steering) -> tuple[Tensor,
     total = votes.sum(0)
     candidates = view.is_peak(total.view(-1, columns)).flatten() & (total > 0)
 
+    def mean_fit(weights: Tensor, angles: Tensor) -> Tensor:
+        return (weights @ _fits(bands, steering, angles[0]))[None] / weights.sum()
+
     found, exact, left = [grid[:0]], [], votes
     while candidates.any():
         index = int(left.sum(0).masked_fill(~candidates, -torch.inf).argmax())
         own, candidates[index] = left[:, index], False
         if own.sum() < _LEAST_VOTES * total.max():
             break
-        found.append(
-            view.refine(lambda at, own=own: (own @ _fits(bands, steering, at[0]))[None], grid[index, None])
-        )
-        fit = own @ _fits(bands, steering, found[-1]) / own.sum()
+        found.append(view.refine(partial(mean_fit, own), grid[index, None]))
+        fit = mean_fit(own, found[-1][None])
         exact.append(bool(fit > _EXACT_FIT and own.sum() > _EXACT_VOTES * total.max()))
         taken = steering(bands.frequencies, found[-1]).mH
         lobes = [abs2(steering(bands.frequencies, piece) @ taken)[..., 0] for piece in _pieces(bands, grid)]
