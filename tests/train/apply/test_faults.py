@@ -66,7 +66,7 @@ def refusal(apply, *arguments):
         (lambda x: x[:, 0], "single channel"),
         (lambda x: x * np.nan, "NaN"),
         (lambda x: 0 * x, "every channel is constant"),
-        (lambda x: x[:, [0, 0, 0]], "only 1 of 3 channels"),
+        (lambda x: x[:, :3] * [1, 0, 0], "only 1 of 3 channels"),
         (lambda x: x.T @ x.conj(), "--sensor-axis"),
     ],
 )

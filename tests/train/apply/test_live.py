@@ -85,7 +85,7 @@ def test_a_late_nan_is_a_marked_gap(feed, apply):
     x = X.copy()
     x[15_000, 2] = np.nan
     feed(x.tobytes())
-    result = apply("- -o out.npy --align", RAW, "--azimuth 20")
+    result = apply("- -o out.npy --align", FLAGS)
     assert "the output is 0 there: at snapshot 15,000 of channel 2" in result.err
     assert np.flatnonzero((y := np.load("out.npy")) == 0).tolist() == [15_000]
     assert sinr(y, WANTED) > 14
@@ -115,7 +115,7 @@ def test_the_file_on_standard_input_is_not_overwritten(monkeypatch, apply):
 
 def test_all_works_on_a_pipe(feed, apply):
     feed(X.tobytes())
-    apply("- --all -o out.npy", RAW)
+    apply("- --all --method smi -o out.npy", RAW)
     assert sorted(map(str, Path().iterdir())) == ["out-1.npy", "out-2.npy"]
     assert sinr(np.load("out-2.npy"), WANTED) > 14
 
@@ -140,7 +140,9 @@ def test_separated_sources_are_written_strongest_first_with_their_responses(feed
 def test_an_array_gives_each_separated_source_its_direction(apply):
     np.save("a.npy", X[:2000])
     beams = [
-        row for row in apply("a.npy --separate --geometry ula").out.splitlines() if row.startswith("beam")
+        row
+        for row in apply("a.npy --separate --geometry ula --method smi").out.splitlines()
+        if row.startswith("beam")
     ]
     assert [float(row.split()[-1][:-1]) for row in beams] == pytest.approx([-35, 20], abs=0.5)
 
@@ -185,5 +187,7 @@ def test_a_retune_starts_afresh_with_its_own_noise_source(make, source, feed, ap
 
 def test_the_noise_source_is_offered_and_each_tunings_sources_get_their_own_files(apply):
     Path("a.bin").write_bytes(retuned_stream(mchq)[0])
-    assert "2 noise-source frames, add --calibration -" in apply("a.bin --separate -o out.cf32").out
+    assert (
+        "2 noise-source frames, add --calibration -" in apply("a.bin --separate --method smi -o out.cf32").out
+    )
     assert [path.stat().st_size for path in sorted(Path().glob("out-?.cf32"))] == 4 * [8 * 4000]
