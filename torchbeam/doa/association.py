@@ -19,15 +19,15 @@ LINKED, REJOINED, MOVED = 0.75, 0.4, 0.6
 CONVINCING = 0.8
 
 
-class Detection(NamedTuple):
-    """One peak in one segment."""
+class SegmentPeak(NamedTuple):
+    """A detection: one peak in one segment."""
 
     segment: Segment
     peak: Peak
     strongest: bool  # in its segment
 
 
-Detections = list[Detection]
+Detections = list[SegmentPeak]
 
 
 def associate(segments: list[Segment], peaks: list[list[Peak]]) -> list[Detections]:
@@ -43,7 +43,7 @@ def associate(segments: list[Segment], peaks: list[list[Peak]]) -> list[Detectio
                 owners[row] = column
                 correlations[row], correlations[:, column] = 0, 0
         for index, peak in enumerate(found):
-            detection = Detection(segment, peak, peak.power == max(each.power for each in found))
+            detection = SegmentPeak(segment, peak, peak.power == max(each.power for each in found))
             if index in owners:
                 tracks[owners[index]].append(detection)
             else:
@@ -97,7 +97,7 @@ def _rejoined(tracks: list[Detections]) -> list[Detections]:
     return joined
 
 
-def _correlation(one: Detection, other: Detection) -> float:
+def _correlation(one: SegmentPeak, other: SegmentPeak) -> float:
     return float(squared_correlations(one.peak.vector[None], other.peak.vector[None]))
 
 

@@ -200,9 +200,10 @@ def test_offsets_that_differ_by_channel_are_no_source():
 
 def test_a_tone_at_0_hz_is_listed_and_extracted():
     x = receive({-35: 10}, snapshots=2000)[0] + response(LINE, 20)
-    with pytest.warns(UserWarning, match="looks like a source at 20") as caught:
-        signal = tb.extract(x, azimuth=20)
-    assert len(caught) == 1
+    assert "looks like a source at 20" in find(x)[1]
+    signal = tb.extract(x, azimuth=20)
+    (warning,) = signal.directions.warnings
+    assert "looks like a source at 20" in warning
     assert sinr(signal.y.numpy(), np.ones(2000)) > 15
 
 
