@@ -28,7 +28,7 @@ from .report import say
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingFlags:
     """The flags that settle what a file leaves open, which are the options of ``read_recording``."""
 
     variable: str | None
@@ -70,7 +70,9 @@ class Calibrator:
         files: Those that it was read from.
     """
 
-    def __init__(self, options: Namespace, array: Array | None, reading: Reading, source: Source) -> None:
+    def __init__(
+        self, options: Namespace, array: Array | None, reading: ReadingFlags, source: Source
+    ) -> None:
         paths, azimuth = options.calibration, options.calibration_azimuth
         if azimuth is not None and (paths is None or array is None):
             raise ValueError(

@@ -19,7 +19,7 @@ from .beams import Beams, Extraction
 from .destinations import Destinations
 from .example import write_example
 from .geometry import Geometry
-from .inputs import Calibrator, Reading
+from .inputs import Calibrator, ReadingFlags
 from .methods import MethodFlags
 from .options import pick
 from .outlet import open_outlet
@@ -27,7 +27,7 @@ from .outlet import open_outlet
 
 def run(options: Namespace, stdout: TextIO) -> None:
     """Hand each step its own flags. ``stdout`` takes the signal if ``--output -`` asks for it."""
-    reading, geometry, beams = pick(Reading, options), pick(Geometry, options), pick(Beams, options)
+    reading, geometry, beams = pick(ReadingFlags, options), pick(Geometry, options), pick(Beams, options)
     choice, destinations = pick(MethodFlags, options), pick(Destinations, options)
     if options.example:
         write_example(options.files)
