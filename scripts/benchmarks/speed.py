@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 def speed_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
     """The rows of a Markdown table. Stops if a result differs from a rival's."""
-    header = ["work", "trials", "ms", "rival", "rival's ms", "speed-up", "difference"]
+    header = ["work", "trials", "ms", "rival", "speed-up", "difference"]
     yield header
     yield ["---" if column in ("work", "rival") else "--:" for column in header]
     for line in _lines(trials, watch.device):
@@ -49,7 +49,6 @@ def speed_table(trials: int, watch: Stopwatch) -> Iterator[list[str]]:
                 f"{line.trials:,}",
                 milliseconds(seconds),
                 name,
-                milliseconds(rival_seconds),
                 f"{gain:.{1 if gain >= 3 else 2}f}×",
                 f"{difference(line.work, found, expected):.0e}" if line.same_result else "",
             ]

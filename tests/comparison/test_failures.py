@@ -83,7 +83,7 @@ def test_kernels_that_cannot_keep_their_cache_give_way_to_torch(monkeypatch):
 
     monkeypatch.setenv("TORCHBEAM_FAST", "1")
     monkeypatch.setattr(preparation, "_WORTH_LOADING", 0)
-    monkeypatch.setattr(dispatch, "_installed", lambda: True)
+    monkeypatch.setattr(dispatch, "_installed", lambda package: True)
     monkeypatch.setattr(dispatch, "_load", refuse)
     monkeypatch.setattr(dispatch, "_importable", dispatch._importable.__wrapped__)
     with pytest.warns(RuntimeWarning, match="using torch"):
