@@ -206,8 +206,7 @@ def _signed(gaps: np.ndarray) -> str:
 def standings(run: Board) -> str:
     """A row to a scene, once without the array and once with it."""
     counts, rows = sorted({row.snapshots for row in run.results}), []
-    tail, wrong = f"worst 5% at {counts[len(counts) // 2]}", f"wrong source at {counts[0]}"
-    titles = ["scene", *map(str, counts), "best rival", tail, wrong]
+    titles = ["scene", *map(str, counts), "best rival", f"worst 5% at {counts[len(counts) // 2]}"]
     for model in BLIND, WITH_ARRAY:
         rows.append([f"**{model}**", *[""] * (len(titles) - 1)])
         for scene in run.scenes:
@@ -215,7 +214,7 @@ def standings(run: Board) -> str:
             rivals = list(dict.fromkeys(rival.method for _, rival in pairs))
             rivals = rivals if len(rivals) == 1 else [rival.method for _, rival in pairs]
             tails = _tails(run, pairs[len(pairs) // 2])
-            rows.append([scene, *map(_means, pairs), ", ".join(rivals), tails, _wrong(pairs[0])])
+            rows.append([scene, *map(_means, pairs), ", ".join(rivals), tails])
     return markdown(titles, rows, words=(0, len(counts) + 1))
 
 

@@ -36,6 +36,7 @@ def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
         torch.zeros_like(a),
         torch.zeros_like(a.real[:, :1]),
     )
+    u, late = None, bool(trials.onsets.any())
     for start, count in pairwise([0, *counts]):
         if count == trials.x.shape[1] > 2 * start:  # A pass over all is quicker than a copy of most.
             start, total, cross, power = 0, total.zero_(), cross.zero_(), power.zero_()
@@ -44,9 +45,10 @@ def supervised_weights(trials: Trials, counts: Sequence[int]) -> Tensor:
         cross, power = cross + combine(signal.conj(), x), power + energy(signal)
         r = cross / nonzero(power).sqrt()
         q = torch.addcmul(total, r[:, :, None], r[:, None].conj(), value=-1)
-        heard = interferers * (trials.onsets[:, 1:, None] < count)
+        if u is None or late:
+            u = _orthonormal(interferers * (trials.onsets[:, 1:, None] < count))
         # Before the first burst there is no symbol to fit, and the steering vector stands in for r.
-        weights.append(least_squares(q, torch.where(power > 0, r, a), heard))
+        weights.append(least_squares(q, torch.where(power > 0, r, a), u))
     return torch.stack(weights, 1)
 
 
@@ -61,7 +63,7 @@ def supervised_filters(trials: Trials, counts: Sequence[int], taps: int) -> Tens
     return torch.stack(filters, 1)
 
 
-def least_squares(q: Tensor, r: Tensor, interferers: Tensor) -> Tensor:
+def least_squares(q: Tensor, r: Tensor, u: Tensor) -> Tensor:
     """The direction of the w that minimises E|wᴴx − s|², within a subspace of one dimension to a source.
 
     That is Q⁻¹r in the span of r and of Q's dominant subspace, for which one step of subspace iteration from
@@ -71,20 +73,20 @@ def least_squares(q: Tensor, r: Tensor, interferers: Tensor) -> Tensor:
     Args:
         q: The covariance of what the wanted waveform s does not explain, (..., sensors, sensors).
         r: E[x s*], (..., sensors).
-        interferers: Their responses, zero for those that are absent, (..., interferers, sensors).
+        u: Orthonormal rows that span those responses, or are zero, (..., interferers, sensors).
     """
-    rest = r = normalise(r)[0]
-    if interferers.shape[-2]:
-        # Vectors are rows. U is orthonormal, and QU(UᴴQU)⁻¹ spans what QU does but is nearly orthonormal too.
-        u = torch.linalg.solve_triangular(
-            loaded_cholesky(interferers @ interferers.mH), interferers, upper=False
-        )
-        image = u @ q.mT
-        interferers = torch.cholesky_solve(image, loaded_cholesky(image @ u.mH))
-        rest = normalise(r - combine(matvec(u.conj(), r), interferers))[0]
-    basis = torch.cat([interferers, rest[..., None, :]], -2)
-    conjugate = basis.conj().resolve_conj()
-    return combine(cholesky_solve(loaded_cholesky(conjugate @ q @ basis.mT), matvec(conjugate, r)), basis)
+    r = normalise(r)[0]
+    # QU(UᴴQU)⁻¹ spans what QU does, but is nearly orthonormal, as single precision needs.
+    image, adjoint = u @ q.mT, u.conj().resolve_conj()
+    dominant = torch.cholesky_solve(image, loaded_cholesky(image @ adjoint.mT))
+    rest = normalise(r - combine(matvec(adjoint, r), dominant))[0]
+    basis = torch.cat([dominant, rest[..., None, :]], -2)
+    adjoint = basis.conj().resolve_conj()
+    return combine(cholesky_solve(loaded_cholesky(adjoint @ q @ basis.mT), matvec(adjoint, r)), basis)
+
+
+def _orthonormal(rows: Tensor) -> Tensor:
+    return torch.linalg.solve_triangular(loaded_cholesky(rows @ rows.mH), rows, upper=False)
 
 
 def _precision(trials: Trials, taps: int) -> torch.dtype:
