@@ -100,7 +100,7 @@ def print_few(models: Callable[[tb.Array], list[nn.Module]], trials: int) -> Non
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="separating-ccm-avf", help="a model's file, or a pretrained name")
-    parser.add_argument("--trials", type=int, default=200, help="in each case")
+    parser.add_argument("--trials", type=int, default=100, help="in each case")
     parser.add_argument("--only", choices=["signals", "arrays", "few"], help="print one table")
     options = parser.parse_args()
     neural = tb.pretrained("neural-ccm-avf")

@@ -101,7 +101,7 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", help="a separating model's file (default: the pretrained one)")
-    parser.add_argument("--trials", type=int, default=12, help="of each kind on each array")
+    parser.add_argument("--trials", type=int, default=8, help="of each kind on each array")
     parser.add_argument("--snapshots", type=int, help="in a trial (default: each kind's own, 8,192 or more)")
     parser.add_argument("--ablation", action="store_true", help="bar each kind of candidate in turn")
     options = parser.parse_args()
