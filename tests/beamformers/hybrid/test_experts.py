@@ -1,4 +1,4 @@
-"""The hybrid model's analytic parts: each track finds the signal that it assumes."""
+"""The hybrid model's analytic parts: each expert finds the signal that it assumes."""
 
 import math
 
@@ -53,8 +53,8 @@ def test_the_likeliest_of_several_starts_is_kept():
     best = unit(basis.correlate(trials.signal.conj()))
     starts = unit(noise(3, 8, 9, dtype=best.dtype) * basis.occupied)
     starts[torch.arange(8) % 3, torch.arange(8)] = best
-    course = Expert(Kind.SYMBOLS, starts, basis.occupied, 2, 4, find_carriers(basis.output(starts))[1])
-    assert (follow(basis, [course]).v[0].conj() * best).sum(-1).abs().min() > 0.999
+    expert = Expert(Kind.SYMBOLS, starts, basis.occupied, 2, 4, find_carriers(basis.output(starts))[1])
+    assert (follow(basis, [expert]).v[0].conj() * best).sum(-1).abs().min() > 0.999
 
 
 @pytest.mark.parametrize(
