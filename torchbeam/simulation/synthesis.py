@@ -17,7 +17,7 @@ from .waveforms import Format, waveform
 
 _GEOMETRY_GROUP = 32
 _SAMPLES_PER_GROUP = 1 << 18
-_SAMPLES_PER_PIECE = 1 << 19  # For each thread.
+_SAMPLES_PER_PIECE = 1 << 20  # For each thread.
 
 
 def synthesise(
