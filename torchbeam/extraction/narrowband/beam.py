@@ -12,7 +12,7 @@ from .manifold import HALF_POWER, Manifold, minima
 from .method import BlockMethod
 from .schedule import Schedule
 from .sinr import Faint, find_caveat
-from .tracker import UNCALIBRATED, Detection, Tracker
+from .tracker import UNCALIBRATED, Observation, Tracker
 
 _EXPLAINED = (
     0.25  # The least squared correlation of a response with its direction. Real arrays reach a third.
@@ -113,7 +113,7 @@ class Beam:
         if not (tracker and estimate) or self._guide:
             return False
         if not estimate.bursty:
-            return fresh and tracker.coast(weights, matrix, self._hop)
+            return fresh and tracker.extrapolate(weights, matrix, self._hop)
         # Between and during bursts, Capon's weights must not be much quieter.
         least = abs(np.vdot(weights, tracker.predicted)) ** 2
         least /= np.vdot(
@@ -147,7 +147,7 @@ class Beam:
             return offered, "method"
         return block.capon(self.tracker.predicted if self.tracker else self.steering), "capon"
 
-    def _holds(self, block: Block, found: Detection | None) -> bool:
+    def _holds(self, block: Block, found: Observation | None) -> bool:
         """Whether the beamformer's weights are as good as when it made them, or hear nothing in a pause."""
         weights = self.decision.weights
         if not found:
@@ -158,10 +158,11 @@ class Beam:
         return estimate.distance(weights) <= 2 * before + 3 * estimate.variance.sum() + estimate.noise / 200
 
     def _decide(
-        self, block: Block, weights: np.ndarray, found: Detection | None, start: int
+        self, block: Block, weights: np.ndarray, found: Observation | None, start: int
     ) -> Estimate | None:
         """Take the source in the output of the beamformer's ``weights`` for the wanted one, if it can be."""
-        estimate, echoes = measure(block, weights), None
+        heading = self._manifold.heading(self.steering, self._pointing)
+        estimate, echoes = measure(block, weights, heading), None
         if not estimate.moving and (gathered := gather_echoes(estimate, self.steering)):
             estimate, echoes = gathered
             weights = estimate.weights
@@ -176,10 +177,10 @@ class Beam:
         self.decision = Decision(weights, excess, echoes, caveat)
         return estimate
 
-    def _acquire(self, estimate: Estimate, present: bool, start: int) -> Detection | None:
+    def _acquire(self, estimate: Estimate, present: bool, start: int) -> Observation | None:
         """A source that the tracker did not find: ours after all, or one that fits the direction better."""
         detection, tracker, block = (
-            Detection.at(estimate, self._pointing, self.steering),
+            Observation.at(estimate, self._pointing, self.steering),
             self.tracker,
             estimate.block,
         )
@@ -190,7 +191,7 @@ class Beam:
         if tracker:
             alike = squared_correlation(response, tracker.response) > 0.9
             if alike and not present and tracker.passes(response, tracker.position):
-                return self._follow(Detection.at(estimate, tracker.position, tracker.response), start)
+                return self._follow(Observation.at(estimate, tracker.position, tracker.response), start)
             ours, theirs = (1 - squared_correlation(self.steering, h) for h in (tracker.response, response))
             if theirs > 0.7 * ours + tracker.covariance.trace().real:
                 return None
@@ -198,7 +199,7 @@ class Beam:
         self._home, self._first = self.tracker.position, self.tracker.response
         return detection
 
-    def _follow(self, detection: Detection, start: int) -> Detection | None:
+    def _follow(self, detection: Observation, start: int) -> Observation | None:
         """Update the tracker and turn with it. A held beam does not follow a source out of its main lobe."""
         assert self.tracker
         if self._held and squared_correlation(self._first, detection.posterior()[0]) < 0.5:

@@ -1,4 +1,4 @@
-"""One source's output in one block, and the Newton steps that remove other signals from it."""
+"""One source's output in one block, and the FastICA steps that remove other signals from it."""
 
 import copy
 import math
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .block import Block, covariance, norm2, power, squared_correlation, unit
+from .block import Block, norm2, power, squared_correlation, unit
 
 CELL = 32  # Snapshots over which an output's power is averaged.
 FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
@@ -100,24 +100,31 @@ class Estimate:
         return CELL * float(self.cells @ np.arange(0.5, len(self.cells))) / (float(self.cells.sum()) or 1.0)
 
 
-def measure(block: Block, weights: np.ndarray) -> Estimate:
+def measure(block: Block, weights: np.ndarray, heading: np.ndarray) -> Estimate:
     """The source that dominates the output of ``weights``, without what else that can be shown to hold."""
     signals = block.sources if block.sensors - block.sources > 2 else block.sensors
     estimate = Estimate(block, block.whiten(weights), LOOSE * (np.arange(block.sensors) < signals))
-    refined = refine(estimate)
-    if refined.moving or refined.distance(weights) > 3 * refined.variance.sum():
+    refined = refine(estimate, heading, bursts=True)
+    if refined.moving:
         return refined
+    # Where the steps learn little, such as of a source that keeps the same times, they only add noise.
+    change = (refined.v / np.vdot(estimate.v, refined.v) - estimate.v) * (refined.variance < LOOSE / 4)
+    if norm2(change) > 3 * refined.variance @ (change != 0):
+        return Estimate(block, estimate.v + change, refined.variance)
     return estimate.nudged(estimate.v, np.minimum(refined.variance, estimate.noise / 20))
 
 
-def refine(estimate: Estimate) -> Estimate:
-    """Remove other signals from the output, by its pauses if it has any and otherwise by its modulus."""
-    estimate = _without_ramp(estimate)
+def refine(estimate: Estimate, heading: np.ndarray, bursts: bool = False) -> Estimate:
+    """Remove other signals from the output, by its kurtosis: if its modulus is steady, or it has ``bursts``.
+
+    ``heading`` is the change that motion would make to the source's response.
+    """
+    estimate = _without_ramp(estimate, heading)
     prior, moving = estimate.variance, estimate.moving
     for _ in range(_MOST_STEPS * (np.count_nonzero(prior) > 1)):
-        if not (estimate.bursty or estimate.modulated):
+        if not (estimate.modulated or (bursts and estimate.bursty)):
             break
-        v, variance = (_envelope_step if estimate.bursty else _kurtosis_step)(estimate, prior)
+        v, variance = _kurtosis_step(estimate, prior)
         change = 1 - squared_correlation(estimate.v, v)
         if change > 0.5:  # That is mostly another signal.
             break
@@ -131,52 +138,24 @@ def refine(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _without_ramp(estimate: Estimate) -> Estimate:
+def _without_ramp(estimate: Estimate, heading: np.ndarray) -> Estimate:
     """The estimate without the slope that a moving source's gain may have over the block.
 
     Such a source fills a second, faint direction with its signal times a ramp. Weights that lean towards it
-    fade the source in or out. That passes for a pause, and the steps on the envelope would lean further.
+    fade the source in or out. They let in noise, and the output seems to pause.
     """
     block = estimate.block
     faint = block.values < FAINT * block.values[(power(estimate.v) * block.values).argmax()]
-    if not faint[: block.sources].any():
+    along = power(unit(block.coordinates(heading) * faint))
+    if along[: block.sources].sum() < 0.8:
         return estimate
     plain = Estimate(block, estimate.v * ~faint, estimate.variance * ~faint)
     sloped = plain.y * (np.arange(block.snapshots, dtype=plain.powers.dtype) - plain.centre)
-    if plain.bursty:  # What leaks in the pauses is no part of the source.
-        cells = plain.cells
-        sloped[: len(cells) * CELL] *= (4 * cells * cells.sum() > cells @ cells).repeat(CELL)[: len(sloped)]
     ramp = block.correlate(sloped) * faint / math.sqrt(norm2(sloped) / block.snapshots or 1.0)
     if norm2(ramp) < max(0.3, 5 / plain.independent):
         return estimate
     plain.moving = True
     return plain
-
-
-def _envelope_step(estimate: Estimate, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A Newton step towards silence in the pauses, weighed against the ``prior`` variance; and the next.
-
-    With V = E[z zᴴ / σ²(t)] for the output's power σ²(t), the best v is an eigenvector of V. An error ε
-    leaves (V − β) v = (V − β) ε, where β = vᴴVv, to within a covariance of V / n for n independent snapshots.
-    Of a source that keeps the same times as ours that says nothing, and the step leaves it alone.
-    """
-    block, v = estimate.block, estimate.v
-    scales = (np.maximum(estimate.cells, estimate.noise) ** -0.5).astype(estimate.powers.dtype)
-    matrix = block.whitener.conj().T @ covariance(_scaled(block.x, scales)) @ block.whitener
-    matrix.flat[:: block.sensors + 1] += 1 / block.snapshots  # It is singular if the data has no noise.
-    slope = matrix - np.vdot(v, matrix @ v).real * np.eye(block.sensors)
-    residual = slope @ v
-    slope -= np.outer(residual, v.conj())
-    cross = slope * prior
-    spread = cross @ slope.conj().T + matrix / independent(_scaled(estimate.y, scales))
-    gain = np.linalg.solve(spread, cross).conj()
-    return v - residual @ gain, prior - (gain * cross).real.sum(0)
-
-
-def _scaled(x: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """The whole cells of ``x``, each times its scale."""
-    cells = x[: len(scales) * CELL].view(scales.dtype).reshape(len(scales), -1)
-    return (cells * scales[:, None]).view(x.dtype).reshape(-1, *x.shape[1:])
 
 
 def _kurtosis_step(estimate: Estimate, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

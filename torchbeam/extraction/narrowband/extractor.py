@@ -18,7 +18,7 @@ from .block import covariance, norm2
 from .gains import ChannelGains
 from .manifold import Manifold
 from .method import METHOD, BlockMethod
-from .sinr import Reading
+from .sinr import BlockSINR
 
 __all__ = ["BLOCK", "METHOD", "Extractor"]
 
@@ -95,7 +95,7 @@ class Extractor(SourceStream):
         sizes = np.abs(self._manifold.look)
         self._gains = ChannelGains(equalise=sizes.max() < 1.5 * sizes.min())
         self._half: dict[tuple[int, float], np.ndarray] = {}  # A covariance, by its first snapshot and scale.
-        self._reading: Reading | None = None
+        self._sinr: BlockSINR | None = None
 
     @property
     def azimuth(self) -> float:
@@ -136,9 +136,9 @@ class Extractor(SourceStream):
         beam, (x, y, adapted), factors = self._beam, self._latest, self._gains.factors
         plain, presence = beam.steering / norm2(beam.steering), None
         if adapted and beam.estimate:
-            if not (self._reading and self._reading.weights is beam.weights):
-                self._reading = Reading(beam.estimate, beam.decision.echoes, beam.weights, plain)
-            presence = self._reading.presence(y, length)
+            if not (self._sinr and self._sinr.weights is beam.weights):
+                self._sinr = BlockSINR(beam.estimate, beam.decision.echoes, beam.weights, plain)
+            presence = self._sinr.presence(y, length)
         weights = beam.weights if factors is None else beam.weights * factors.conj()
         reference = x[:length] @ plain.conj().astype(x.dtype) if presence or not self.found else None
         if presence:

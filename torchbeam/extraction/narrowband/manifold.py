@@ -65,6 +65,10 @@ class Manifold:
             return response
         return response + self.gains(response, position) * (self.steering(to) - self.steering(position))
 
+    def heading(self, response: np.ndarray, position: float) -> np.ndarray:
+        """The change in a ``response`` from one row to the next."""
+        return self.turn(response, position, position + 1) - response
+
     def stretch(self, low: float, high: float) -> tuple[int, np.ndarray]:
         """The rows that cover two positions and one more at each end, with the position of the first."""
         first = round(low) - 1

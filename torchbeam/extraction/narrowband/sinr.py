@@ -14,7 +14,7 @@ _MOST_SOURCES = 8  # That are separated.
 _DOUBTED = 30.0  # The ratio of the SINR's estimate to the model's lower bound on it.
 
 
-class Reading:
+class BlockSINR:
     """The source in the output of some weights, and of delay-and-sum's as a reference.
 
     The source's covariance is the part of the block's, less the noise, that its own output predicts. All else
