@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import torchbeam as tb
-from tests.extraction.narrowband.air import Air, Source, circle, gate, line, packets, run, sinr_db
+from tests.extraction.narrowband.air import Air, Source, circle, gate, line, packets, run, sinr_db, steering
 
 N = 32768
 TIME = np.arange(N)
@@ -100,6 +100,24 @@ def test_it_does_not_wander_to_a_source_that_talks_in_the_pause(azimuth, db):
     assert loss < 1.5 and off < -12 and gain_range < 2
     assert abs(track.azimuth - 20).max() < 2.5
     assert not track.presence[(track.start > 6000) & (track.stop < 27000)].any()
+
+
+def test_a_close_neighbour_that_it_has_nulled_is_not_taken_for_its_motion():
+    sources = [
+        Source(20, on=gate(N, (0, 6000), (27000, N))),
+        Source(27, 0, "fm"),
+        Source(-35, 20, "fm", TIME > 12000),
+    ]
+    air = Air(sources, positions=line(5), snr_db=20, errors=0.03)
+    loss, off, _ = air.score(run(air.x, air.array)[0])
+    assert loss < 0.5 and off < -18
+
+
+def test_a_source_whose_response_changes_is_taken_up_again():
+    air = Air([Source(20, kind="noise"), JAMMER], 16384, errors=0.03)
+    air.x[6000:] += 0.25 * air.signals[0][6000:, None] * steering(line(8), 60)  # An echo sets in.
+    y, extractor = run(air.x, air.array)
+    assert sinr_db(y[8192:], air.signals[0][8192:]) > 18 and extractor.quality.presence == 1
 
 
 def test_a_neighbour_taken_during_the_first_pause_is_given_up_for_the_source():

@@ -179,14 +179,9 @@ class Beam:
 
     def _acquire(self, estimate: Estimate, present: bool, start: int) -> Observation | None:
         """A source that the tracker did not find: ours after all, or one that fits the direction better."""
-        detection, tracker, block = (
-            Observation.at(estimate, self._pointing, self.steering),
-            self.tracker,
-            estimate.block,
-        )
+        detection, tracker = Observation.at(estimate, self._pointing, self.steering), self.tracker
         response = detection.posterior()[0]
-        consistent = squared_correlation(estimate.v, block.coordinates(response) / block.roots) > 0.25
-        if not (estimate.detected and consistent and self._is_ahead(response)):
+        if not (estimate.detected and self._is_ahead(response)):
             return None
         if tracker:
             alike = squared_correlation(response, tracker.response) > 0.9
