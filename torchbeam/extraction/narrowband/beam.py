@@ -14,9 +14,7 @@ from .schedule import Schedule
 from .sinr import Faint, find_caveat
 from .tracker import UNCALIBRATED, Observation, Tracker
 
-_EXPLAINED = (
-    0.25  # The least squared correlation of a response with its direction. Real arrays reach a third.
-)
+_EXPLAINED = 0.25  # The least share of a response that its direction explains. Real arrays reach a third.
 
 
 class Decision(NamedTuple):
@@ -64,14 +62,15 @@ class Beam:
         self._fresh = False  # Whether that is the latest.
         self._gain: complex | None = None if guide else 1
         self._pointing, self._home, self._first = 0.0, 0.0, manifold.look
-        self.weights, self.origin, self.steering = (
-            manifold.look / norm2(manifold.look),
-            "capon",
-            manifold.look,
-        )
+        self.steering, self.weights = manifold.look, manifold.look / norm2(manifold.look)
+        self.origin = "capon"
         self.tracker: Tracker | None = None
         self.estimate: Estimate | None = None
         self.decision = Decision(self.weights)
+
+    def restart(self) -> None:
+        """Forget the source, but not where it is, as the latest blocks were misleading."""
+        self.tracker, self._block, self._schedule = None, None, Schedule()
 
     def explains(self, matrix: np.ndarray) -> bool:
         """Whether a block's covariance is, but for chance, that for which the weights were chosen."""
@@ -82,11 +81,8 @@ class Beam:
         self._schedule.count(sure=bool(self.tracker) and self.decision.caveat != "unsure")
         block, weights, origin = self._block, self.weights, self.origin
         fresh, self._fresh = self._fresh, False
-        if (
-            not block
-            or self._schedule.review
-            or (changed and not (live.all() and self._lasts(matrix, fresh)))
-        ):
+        due = self._schedule.review or (changed and not (live.all() and self._lasts(matrix, fresh)))
+        if due or not block:
             self._block, self._fresh = (block := Block(x, matrix)), True
             weights, origin = self._renew(block, live, start)
         elif self.tracker and self.estimate and not self.estimate.bursty:
@@ -115,12 +111,10 @@ class Beam:
         if not estimate.bursty:
             return fresh and tracker.extrapolate(weights, matrix, self._hop)
         # Between and during bursts, Capon's weights must not be much quieter.
-        least = abs(np.vdot(weights, tracker.predicted)) ** 2
-        least /= np.vdot(
-            tracker.predicted,
-            np.linalg.solve(matrix + 1e-6 * estimate.block.noise * np.eye(len(matrix)), tracker.predicted),
-        ).real
-        return np.vdot(weights, matrix @ weights).real - least < estimate.block.noise * norm2(weights) / 10
+        response, noise = tracker.predicted, estimate.block.noise
+        capon = np.linalg.solve(matrix + 1e-6 * noise * np.eye(len(matrix)), response)
+        least = abs(np.vdot(weights, response)) ** 2 / np.vdot(response, capon).real
+        return np.vdot(weights, matrix @ weights).real - least < noise * norm2(weights) / 10
 
     def _renew(self, block: Block, live: np.ndarray, start: int) -> tuple[np.ndarray, str]:
         """Find the source in a block that differs from the last, and return weights and their origin."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .block import Block, norm2, power, squared_correlation, unit
+from .block import Block, covariance, norm2, power, squared_correlation, unit
 
 CELL = 32  # Snapshots over which an output's power is averaged.
 FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or distortion.
@@ -104,7 +104,7 @@ def measure(block: Block, weights: np.ndarray, heading: np.ndarray) -> Estimate:
     """The source that dominates the output of ``weights``, without what else that can be shown to hold."""
     signals = block.sources if block.sensors - block.sources > 2 else block.sensors
     estimate = Estimate(block, block.whiten(weights), LOOSE * (np.arange(block.sensors) < signals))
-    refined = refine(estimate, heading, bursts=True)
+    refined = refine(estimate, heading)
     if refined.moving:
         return refined
     # Where the steps learn little, such as of a source that keeps the same times, they only add noise.
@@ -114,16 +114,32 @@ def measure(block: Block, weights: np.ndarray, heading: np.ndarray) -> Estimate:
     return estimate.nudged(estimate.v, np.minimum(refined.variance, estimate.noise / 20))
 
 
-def refine(estimate: Estimate, heading: np.ndarray, bursts: bool = False) -> Estimate:
-    """Remove other signals from the output, by its kurtosis: if its modulus is steady, or it has ``bursts``.
+def refine(estimate: Estimate, heading: np.ndarray) -> Estimate:
+    """Remove other signals from the output, if its modulus is steady while it is on.
 
     ``heading`` is the change that motion would make to the source's response.
     """
     estimate = _without_ramp(estimate, heading)
-    prior, moving = estimate.variance, estimate.moving
-    for _ in range(_MOST_STEPS * (np.count_nonzero(prior) > 1)):
-        if not (estimate.modulated or (bursts and estimate.bursty)):
-            break
+    refined = _within_bursts(estimate) if estimate.bursty else _iterate(estimate)
+    refined.moving = estimate.moving
+    return refined
+
+
+def _within_bursts(estimate: Estimate) -> Estimate:
+    block, cells, prior = estimate.block, estimate.cells, estimate.variance
+    if prior.sum() < estimate.noise / 10:  # There is nothing to gain.
+        return estimate
+    on = (2 * cells * cells.sum() > cells @ cells).repeat(CELL)
+    if len(x := block.x[: len(on)][on]) < 16 * block.sensors:
+        return estimate
+    part, free = Block(x, covariance(x)), np.arange(block.sensors) < np.count_nonzero(prior)
+    burst = _iterate(Estimate(part, part.whiten(estimate.weights), prior.max() * free))
+    return Estimate(block, block.whiten(burst.weights), np.minimum(prior, burst.variance.max()))
+
+
+def _iterate(estimate: Estimate) -> Estimate:
+    prior = estimate.variance
+    for _ in range(_MOST_STEPS if estimate.modulated and np.count_nonzero(prior) > 1 else 0):
         v, variance = _kurtosis_step(estimate, prior)
         change = 1 - squared_correlation(estimate.v, v)
         if change > 0.5:  # That is mostly another signal.
@@ -134,7 +150,6 @@ def refine(estimate: Estimate, heading: np.ndarray, bursts: bool = False) -> Est
         estimate = Estimate(estimate.block, v, variance)
         if change < _CONVERGED:
             break
-    estimate.moving = moving
     return estimate
 
 

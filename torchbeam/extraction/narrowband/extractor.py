@@ -117,6 +117,7 @@ class Extractor(SourceStream):
         changed = not beam.explains(gains.corrected(matrix))
         if channels == len(live) > 2 and len(x) >= 8 * channels and (fault := gains.watch(matrix, changed)):
             self._warn_of_gain(*fault, start)
+            beam.restart()
         x = x if gains.factors is None else x * gains.factors.astype(x.dtype)
         if channels > 1:
             beam.adapt(x, gains.corrected(matrix), live, start, changed)

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-_LOUD, _NOISY = 3.0, 2.0  # The least ratios, of power and of noise, to the median channel's.
+_LOUD, _NOISY = 4.0, 2.0  # The least ratios, of power and of noise, to the median channel's.
 _STEP = 0.15  # A smaller relative change is left to the tracker.
 
 

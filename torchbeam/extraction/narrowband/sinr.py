@@ -30,9 +30,8 @@ class BlockSINR:
             own = roots * (estimate.v / block.roots)[:, None]
             source = roots * own / math.sqrt(norm2(own) or 1.0)
         else:
-            source = (
-                roots * np.linalg.qr(roots / block.values[:, None] * (block.vectors.conj().T @ echoes))[0]
-            )
+            own = roots / block.values[:, None] * (block.vectors.conj().T @ echoes)
+            source = roots * np.linalg.qr(own)[0]
         rows = np.array([weights, reference]).conj() @ block.vectors
         shares, wanted = power(rows), power(rows @ source).sum(1)
         rest = np.maximum(shares @ block.values - wanted, floor * shares.sum(1))

@@ -13,7 +13,7 @@ from .motion import MotionModel
 UNCALIBRATED = 0.04  # The share of a response that sensor errors of 0.1 and 10° take from its direction.
 _DRIFT = 1e-4  # The variance that each entry of a unit response may gain from one update to the next.
 _MISFIT = 0.02  # The most of a response that may lie in the noise subspace, beyond chance.
-_CLEAR = 0.5  # With less of its array gain left, a moving source is best known by its motion.
+_CLEAR = 0.7  # With less of its array gain left, a moving source is best known by its motion.
 
 
 class Observation(NamedTuple):
@@ -67,16 +67,17 @@ class Tracker:
         They start from Capon's on its response. Those fail if the sources leave no eigenvector to the noise,
         or are so narrow that they correlate by chance; the latest weights then give a steadier modulus.
         """
-        heading = self._manifold.heading(self.response, self.position)
-        found, latest = self._search(block, start, heading), self._latest
+        found, latest = self._search(block, start), self._latest
         dispersion = found.estimate.dispersion if found else math.inf
-        if not latest.modulated or dispersion < 1.2 * latest.dispersion or (found and found.estimate.moving):
+        moving = self.motion.speed or (found and found.estimate.moving)
+        if moving or not latest.modulated or dispersion < 1.2 * latest.dispersion:
             return found
         kept = Estimate(block, block.whiten(latest.weights), np.full(block.sensors, LOOSE))
         level = np.vdot(latest.weights, block.matrix @ latest.weights).real
         ours = 0.5 < level < 2 and squared_correlation(kept.response, self.response) > 0.5
-        if ours and kept.modulated and kept.dispersion < dispersion:
+        if ours and kept.modulated and kept.dispersion < min(dispersion, 1.5 * latest.dispersion):
             covariance = self.covariance + _DRIFT * np.eye(block.sensors)
+            heading = self._manifold.heading(self.response, self.position)
             return Observation(refine(kept, heading), self.position, self.response, covariance)
         return found
 
@@ -85,11 +86,8 @@ class Tracker:
 
         Any new interferer that they let through would add to it, and any unforeseen turn would change it.
         """
-        latest, predicted = self._latest, self.response
-        if self.motion.speed:
-            predicted = unit(
-                self._manifold.turn(predicted, self.position, self.position + self.motion.speed * hop)
-            )
+        latest, ahead = self._latest, self.position + (self.motion.speed or 0) * hop
+        predicted = unit(self._manifold.turn(self.response, self.position, ahead))
         gain = abs(np.vdot(weights, predicted) / np.vdot(weights, self.response)) ** 2
         level = np.vdot(weights, matrix @ weights).real / np.vdot(weights, latest.block.matrix @ weights).real
         chance = 3 * math.sqrt(max(latest.dispersion, 0) / latest.block.snapshots)
@@ -126,30 +124,34 @@ class Tracker:
         self.position, self.response, self.predicted, self._latest = position, response, response, estimate
         self.motion.update(position, start + estimate.centre, estimate.noise / estimate.block.snapshots)
 
-    def _search(self, block: Block, start: int, heading: np.ndarray) -> Observation | None:
+    def _search(self, block: Block, start: int) -> Observation | None:
         """The source as the first position at which its response lies in the signal subspace."""
         manifold, latest, count = self._manifold, self._latest, block.sources
         low, ahead, high = self.motion.span(start + block.snapshots / 2)
         chance = 4 * block.sensors * latest.noise / block.snapshots  # The sample eigenvectors' error.
-        positions, strong = [ahead] * self._passing, count
-        if latest.moving or self.motion.speed:  # A faint eigenvector may be its motion within the block.
+        positions, strong = [], count
+        if moving := latest.moving or self.motion.speed:  # A faint eigenvector may be that motion.
             strong = int(np.count_nonzero(block.values[:count] > FAINT / norm2(latest.weights) + block.noise))
         misfit = norm2(block.coordinates(self.response)[count:])
         # A turn that gains little would only make the output's phase wander.
-        if manifold.directed and strong and (misfit > _MISFIT / 10 + chance or strong < count):
+        if manifold.directed and strong and (moving or misfit > _MISFIT / 10 + chance):
             first, rows = manifold.stretch(low, high)
             rows = rows * manifold.gains(self.response, self.position)
             misfits = power(rows @ block.vectors[:, strong:].conj()).sum(1)  # MUSIC's null spectrum.
-            positions += sorted(minima(misfits, first), key=lambda each: abs(each - ahead))
+            positions = sorted(minima(misfits, first), key=lambda each: abs(each - ahead))
+        if self._passing:  # Its peak may have merged with the other source's.
+            near = bool(positions) and abs(positions[0] - ahead) * manifold.stride(ahead) < 0.3
+            positions.insert(near, ahead)
         for position in [*positions, self.position] * bool(count):
             response = unit(manifold.turn(self.response, self.position, position))
             coordinates = block.coordinates(response)
             if (misfit := norm2(coordinates[count:])) < _MISFIT + chance:
                 # The part in the noise is all error, and shows how much there is elsewhere.
-                covariance = self.covariance + (misfit / (block.sensors - count) + _DRIFT) * np.eye(
-                    block.sensors
+                error = misfit / (block.sensors - count) + _DRIFT
+                covariance = self.covariance + error * np.eye(block.sensors)
+                estimate = refine(
+                    _eigenspace(block, coordinates, covariance), manifold.heading(response, position)
                 )
-                estimate = refine(_eigenspace(block, coordinates, covariance), heading)
                 if self.passes(estimate.response, ahead):
                     return Observation(estimate, position, response, covariance)
         return None
