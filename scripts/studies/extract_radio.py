@@ -78,7 +78,7 @@ def faults(scenes: list[tb.Radio], count: int, draw: dict[str, Any], **options: 
     for radio in scenes:
         trials = radio.draw(count, 16384, **draw)
         for k, clean in enumerate(trials.x):
-            cases = [("is 10 dB louder", 10**0.5, 0, 0)]
+            cases: list[tuple[str, complex, int, int]] = [("is 10 dB louder", 10**0.5, 0, 0)]
             cases += [(f"steps by {name}; a block later", gain, 5000, 9096) for name, gain in STEPS.items()]
             for label, gain, start, since in cases:
                 x = clean.clone()

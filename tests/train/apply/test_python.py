@@ -75,7 +75,7 @@ def test_advice_names_arguments_in_python_and_flags_in_the_command(apply):
     np.save("a.npy", x := receive({20: 0})[0])
     with pytest.warns(UserWarning) as caught:
         tb.extract(x, azimuth=340, method="smi")
-    assert "pass azimuth=20, or conjugate=True if" in str(caught[0].message)
+    assert "pass azimuth=20, or conjugate=True if" in str(caught[-1].message)
     assert "pass --azimuth 20, or --conjugate if" in apply("a.npy --azimuth 340 --method smi").err
 
 

@@ -118,7 +118,7 @@ class Beam:
 
     def _renew(self, block: Block, live: np.ndarray, start: int) -> tuple[np.ndarray, str]:
         """Find the source in a block that differs from the last, and return weights and their origin."""
-        found = self.tracker and self.tracker.find(block, start)
+        found = self.tracker.find(block, start) if self.tracker else None
         moving = bool(found and self.tracker and self.tracker.is_moving(found))
         if moving:
             self.decision = self.decision._replace(echoes=None)
