@@ -1,1 +1,1 @@
-"""Where signals come from: spectra, the source count, peaks and the finder."""
+"""Direction-of-arrival (DOA) estimation: spatial spectra, the source count, peaks and their association."""

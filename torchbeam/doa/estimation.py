@@ -141,8 +141,8 @@ def look_warning(found: Directions, azimuth: float, elevation: float) -> str | N
             f"angle; if it is yours, pass azimuth={mirror:g}, or conjugate=True if the receiver inverts the "
             "spectrum"
         )
-    seen = float(found.view.inside(torch.tensor(azimuth)))
-    nearest = min(found, key=lambda source: abs(_wrap(source.azimuth - seen)))
+    apparent = float(found.view.inside(torch.tensor(azimuth)))
+    nearest = min(found, key=lambda source: abs(_wrap(source.azimuth - apparent)))
     height = f", elevation {nearest.elevation:.1f}°" if found.has_elevations else ""
     return f"{message}; the nearest source is at {nearest.azimuth:.1f}°{height}"
 
@@ -209,10 +209,10 @@ def _uneven_noise(scans: list[Scan], times: np.ndarray, channels: list[int]) -> 
 def _images(scans: list[Scan], peaks: list[list[Peak]], view: View) -> str | None:
     """Names the images, and the place of the strongest if it fits a direction."""
     pairs = zip(scans, peaks, strict=True)
-    seen = [(peak, scan.imbalance) for scan, found in pairs for peak in found if scan.imbalance is not None]
-    if not seen:
+    imaged = [(peak, scan.imbalance) for scan, found in pairs for peak in found if scan.imbalance is not None]
+    if not imaged:
         return None
-    peak, imbalance = max(seen, key=lambda pair: pair[0].power)
+    peak, imbalance = max(imaged, key=lambda pair: pair[0].power)
     angles, fit = view.nearest(imbalance * peak.vector.conj())
     place = f", so that the one at {peak.angles[0]:z.0f}° shows near {angles[0]:z.0f}° too"
     return describe_images(imbalance, place if fit > 1 - MISFIT else "")
@@ -220,10 +220,10 @@ def _images(scans: list[Scan], peaks: list[list[Peak]], view: View) -> str | Non
 
 def _fit(scans: list[Scan], peaks: list[list[Peak]], times: np.ndarray) -> tuple[float, float]:
     """:meth:`Scan.fit`, averaged over the time in which there are sources."""
-    seen = [index for index, found in enumerate(peaks) if found]
-    if not seen:
+    occupied = [index for index, found in enumerate(peaks) if found]
+    if not occupied:
         return math.nan, 0.0
-    fit, misfit = np.average([scans[k].fit(peaks[k]) for k in seen], 0, times[seen])
+    fit, misfit = np.average([scans[k].fit(peaks[k]) for k in occupied], 0, times[occupied])
     return float(fit), float(misfit)
 
 

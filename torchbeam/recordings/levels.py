@@ -29,9 +29,9 @@ def settle_zero(layout: Layout, name: str, contents: Contents, options: Options)
         if wanted.str[1:] != stored.str[1:] or (bits and wanted.kind == "i" and values.min() >= 0):
             return _retyped(layout, wanted, bits, options)
     if bits:
-        seen, true = ("signed", "unsigned") if values.min() < 0 else ("unsigned", "signed")
+        read, true = ("signed", "unsigned") if values.min() < 0 else ("unsigned", "signed")
         other = f"{'r' if layout.real else 'c'}{true[0].replace('s', 'i')}{2 ** (bits - 1).bit_length()}"
-        cause = f"{holder} has values that gather at both ends of {bits} bits, like {true} read as {seen}"
+        cause = f"{holder} has values that gather at both ends of {bits} bits, like {true} read as {read}"
         if stored.kind == "u" and options.offset is None:
             raise UnusableFileError(
                 f"{cause}; pass {option('datatype', other)}, or if they are unsigned "

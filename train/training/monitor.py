@@ -138,12 +138,12 @@ class Monitor(Callback):
 
     def _controls(self, model: nn.Module, device: torch.device) -> dict[str, Tensor]:
         """The mean of what each controller within ``model`` returns on one validation batch, by layer."""
-        seen: dict[str, dict[int, Tensor]] = defaultdict(dict)
+        means: dict[str, dict[int, Tensor]] = defaultdict(dict)
 
         def note(prefix: str, controller: nn.Module, inputs: tuple[Any, ...], layer: Any) -> None:
             for kind, value in layer._asdict().items():
                 if kind != "auxiliary" and isinstance(value, Tensor):
-                    seen[f"{prefix} {kind}"][inputs[0].index] = value.float().mean().cpu()
+                    means[f"{prefix} {kind}"][inputs[0].index] = value.float().mean().cpu()
 
         controllers = [(name, part) for name, part in model.named_modules() if _is_controller(model, name)]
         with ExitStack() as hooks:
@@ -154,7 +154,7 @@ class Monitor(Callback):
         nothing = torch.tensor(torch.nan)
         return {
             name: torch.stack([values.get(index, nothing) for index in range(max(values) + 1)])
-            for name, values in seen.items()
+            for name, values in means.items()
         }
 
     def _held_out(self, name: str, methods: dict[str, nn.Module], device: torch.device) -> HeldOut:
