@@ -47,7 +47,7 @@ hydra:
 
       Options, set as key=value:
 
-        experiment  A file of options: paper, paper-robustness, paper-iterations or leaderboard.
+        experiment  A file of options: paper, paper-robustness, paper-iterations, leaderboard or wideband.
         scenes      Names from the group `scene`, or a name with changes: {name:paper,snr_db:10}.
                     Or a .npz, .mat or HDF5 file of trials, with its variables' names and presumed
                     array if need be: {name:mine.mat,x:rx,signal:tx,array:{sensors:8}}.

@@ -1,3 +1,3 @@
-# The wideband default: the pretrained model in subbands, refined by least-squares CMA.
+# The wideband default: neural-ccm-avf in subbands, refined by least-squares CMA.
 _target_: torchbeam.BlindWideband
 taps: 9

@@ -1,5 +1,5 @@
 # @package _global_
-# Eight layers, trained on all five named scenes.
+# Eight layers, trained on the five named scenes with BPSK.
 model:
   iterations: 8
   mu0: 1.0 # From 0.01, training can settle on parameters that are 1 dB worse under pointing error.

@@ -98,7 +98,11 @@ def _beam(parser: argparse.ArgumentParser) -> None:
     add("--hold-azimuth", action="store_true", help="do not follow the source when it moves")
     add("--elevation", type=number, default=0.0, metavar="DEGREES", help="above the horizontal (default: 0)")
     either = group.add_mutually_exclusive_group().add_argument
-    either("--method", metavar="NAME", help="such as ccm-avf or smi (default: the pretrained model)")
+    either(
+        "--method",
+        metavar="NAME",
+        help="such as ccm-avf or smi (default: separating-ccm-avf, or blind-wideband with taps)",
+    )
     either("--model", type=Path, metavar="FILE", help="a model that `torchbeam train` wrote")
     add("--trust", metavar="CLASS", help="allow importing the model's class, if it is not torchbeam's")
     add(

@@ -1,4 +1,4 @@
-"""The wideband default: the pretrained model in subbands, with no trust in the calibration."""
+"""The wideband default: the neural model in subbands, with no trust in the calibration."""
 
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ class Reference(NamedTuple):
 class BlindWideband(Subband):
     """The wideband default: it needs the wanted source's direction, but no calibration and no pilots.
 
-    It is :class:`Subband` around the pretrained model, with four more steps:
+    It is :class:`Subband` around the pretrained ``neural-ccm-avf``, with four more steps:
 
     1. Self-calibration: each channel's gain, phase and delay are estimated from all subbands together.
        Otherwise they colour the output.
