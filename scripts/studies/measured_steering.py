@@ -1,4 +1,4 @@
-"""Extract every user of a recording by measured steering vectors, and score each against its symbols."""
+"""Extract every user of a recording by measured steering vectors or blindly, and score it by its symbols."""
 
 import argparse
 from pathlib import Path
@@ -35,11 +35,13 @@ def main() -> None:
     gain, phase = np.random.default_rng(0).normal(size=(2, options.draws, *vectors.shape))
     errors = (1 + GAIN_ERROR * gain) * np.exp(1j * np.radians(PHASE_ERROR * phase))
     drawn = np.array([scores(x, symbols, each) for each in errors * vectors])
+    blind = [signal.y.numpy() for signal in tb.separate(x)]
     rows = {
         "least squares on the symbols": list(map(sinr, supervised.T, symbols.T)),
         "measured vectors": scores(x, symbols, vectors),
         f"with errors, median of {options.draws}": np.median(drawn, 0),
         f"with errors, worst of {options.draws}": drawn.min(0),
+        f"`tb.separate`, {len(blind)} outputs": [max(sinr(y, sent) for y in blind) for sent in symbols.T],
     }
     print(f"| user | {' | '.join(str(user + 1) for user in range(len(vectors)))} |")
     print(f"|---|{'--:|' * len(vectors)}")

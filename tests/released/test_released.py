@@ -65,8 +65,12 @@ def test_every_call_that_fitted_a_signature_still_does():
     broken = [f"{name} is gone" for name in old.keys() - new.keys()]
     for name in old.keys() & new.keys():
         broken += [f"{name}: {why}" for why in interface.breaks(old[name] or [], new[name] or [])]
-    # It still means 0, unless a Direction brings its own.
-    assert broken == ["extract: the default of elevation was 0.0 and is None"]
+    assert sorted(broken) == [
+        # The extractor's default model, whichever that is.
+        "compare_traffic: the default of methods was ('hybrid-ccm-avf',) and is ('separating-ccm-avf',)",
+        # It still means 0, unless a Direction brings its own.
+        "extract: the default of elevation was 0.0 and is None",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -158,6 +162,7 @@ def test_a_half_finished_evaluation_goes_on_with_the_tuned_settings(torchbeam, c
         "sweep.iterations=[1,2]",
         "trials=12",
         "device=cpu",
+        "formats=[]",
         "output=evaluation",
     )
     assert "6 of 12 trials are done" in capsys.readouterr().out
@@ -170,5 +175,7 @@ def test_a_half_finished_evaluation_goes_on_with_the_tuned_settings(torchbeam, c
             assert json.loads(row["settings"])["iterations"] == int(row["value"])
             continue
         assert row["settings"] == expected["settings"]
+        # In the releases, rounding could give LCMV a needless null at the end of its grid.
+        tolerance = 0.1 if expected["method"] == "lcmv" else 0.02
         for name in ("sinr_db", "sinr_ci95_db", "loss_db"):
-            assert float(row[name]) == pytest.approx(float(expected[name]), abs=0.02)
+            assert float(row[name]) == pytest.approx(float(expected[name]), abs=tolerance)

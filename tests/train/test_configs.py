@@ -72,7 +72,8 @@ def test_an_evaluation_builds_its_scenes_and_methods(name):
     arguments = comparison_arguments(composed("evaluate", *[f"experiment={name}"] * (name != "null")))
     plan = plan_comparison(sampling=Sampling.checked(*map(arguments.pop, SAMPLING)), **arguments)
     assert len({point.method for point in plan.points}) == len(arguments["methods"]) + 3
-    assert not plan.notes
+    flat = "No iterations to sweep, and so a flat line: cmv-sg, ccm-sg, cmv-rls, ccm-rls."
+    assert plan.notes == [flat] * (name == "paper")
 
 
 def test_the_leaderboard_has_every_method_and_named_scene():

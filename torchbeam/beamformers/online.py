@@ -134,7 +134,13 @@ class Online(ModulusBased):
         self, x: Tensor, a: Tensor, counts: list[int], memory: Memory, seen: int
     ) -> tuple[Tensor, Memory]:
         w, fields = dispatch.run_online(
-            *self._kernel(), x, a, counts, memory, seen, self._number("forgetting")
+            *self._kernel(),
+            x,
+            a,
+            counts,
+            memory,
+            seen,
+            self._number("forgetting") if self.forgetting < 1 else 1.0,
         )
         return w, Memory(*fields)
 

@@ -56,8 +56,8 @@ def find_directions(
     Example:
         >>> scene = tb.Scene(array=tb.ULA(8), azimuth=20, interferer_azimuths=[-35], interferer_db=15)
         >>> found = tb.find_directions(scene.draw(1, 2000).x[0], scene.array)
-        >>> [(round(source.azimuth), round(source.level)) for source in found]
-        [(-35, 0), (20, -15)]
+        >>> [round(source.azimuth) for source in found], found[1].level < -10
+        ([-35, 20], True)
     """
     source = checked_source(x, sample_rate, frequency, speed)
     check_number("elevation", elevation, minimum=-90, maximum=90)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -66,7 +66,9 @@ def joined(outcomes: Sequence[Outcome]) -> Outcome:
         weights = np.isfinite(values) * on
         return float(np.nan_to_num(values) @ weights / weights.sum()) if weights.any() else math.nan
 
-    means = {name: mean(name) for name, value in vars(main.quality).items() if isinstance(value, float)}
+    means: dict[str, Any] = {
+        name: mean(name) for name, value in vars(main.quality).items() if isinstance(value, float)
+    }
     return replace(
         main,
         snapshots=int(lengths.sum()),

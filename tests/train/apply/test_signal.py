@@ -177,7 +177,7 @@ def test_sigmf_keeps_rate_and_frequency(name, apply, extract, capture):
     assert (written.sample_rate, written.get_captures()[0]["core:frequency"]) == (2.4e6, 1.24e9)
 
 
-@pytest.mark.parametrize(("flags", "panels"), [("", 3), ("--azimuth 20 --method ccm-avf", 8)])
+@pytest.mark.parametrize(("flags", "panels"), [("", 3), ("--azimuth 20 --method ccm-avf", 9)])
 def test_the_figure_shows_a_files_name_as_text(flags, panels, apply, capture):
     name = Path("a.npy").rename("$\\oops$ <b>.npy")
     apply(name, flags, "--figure out.svg")

@@ -39,7 +39,7 @@ import pytest
 def test_a_bad_option_is_named(evaluate, capsys, override, message):
     with pytest.raises(SystemExit, match=f"(?s)^torchbeam evaluate: .*({message})") as refusal:
         evaluate(override)
-    assert len(str(refusal.value)) < 700
+    assert len(str(refusal.value)) < 800  # The longest lists every method.
     assert capsys.readouterr().err == ""
     assert not Path("out").exists()
 

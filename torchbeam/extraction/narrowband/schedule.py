@@ -12,7 +12,8 @@ _LONGEST = 1024  # Blocks between two reviews.
 class Schedule:
     """The beamformer runs on a block with a source that it has not met, or where its weights have gone stale.
 
-    Those runs are rationed. It also reviews every 1,024th block, and blocks 9, 73 and 585 if in doubt.
+    Those runs are rationed. It also reviews every 1,024th block, and blocks 9, 73 and 585 if the source
+    is undetected or the model is unsure.
 
     Attributes:
         review: Whether the latest block is one of those.
