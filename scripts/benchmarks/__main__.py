@@ -22,9 +22,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=1000, help="the slower lines use a share of these")
     parser.add_argument("--seconds", type=float, default=1.0, help="repeat each call for this long")
     parser.add_argument("--only", choices=TABLES, help="print just this table")
-    parser.add_argument(
-        "--cpu-time", action="store_true", help="count CPU time, for one thread of a busy machine"
-    )
+    parser.add_argument("--cpu-time", action="store_true", help="count CPU time on one thread, not wall time")
     options = parser.parse_args()
     if options.trials < 1:
         parser.error(f"--trials must be at least 1, found {options.trials}")

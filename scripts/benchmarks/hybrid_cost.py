@@ -23,9 +23,7 @@ SIZES = [
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=0.8, help="repeat each call for this long")
-    parser.add_argument(
-        "--cpu-time", action="store_true", help="count CPU time, for one thread of a busy machine"
-    )
+    parser.add_argument("--cpu-time", action="store_true", help="count CPU time on one thread, not wall time")
     options = parser.parse_args()
     device = torch.device("cpu")
     stopwatch = Stopwatch(

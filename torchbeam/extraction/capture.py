@@ -171,11 +171,11 @@ def _aligned(capture: Capture) -> Capture:
 
 def _checked_for_lags(capture: Capture) -> Capture:
     """Warn of lags, unless they are the time that a wave takes to cross the array, or taps absorb them."""
-    seen, crossing = known(capture.source), _crossing(capture)
-    lags = measure_lags(seen, fine=False, crossing=crossing or 0.0)
+    samples, crossing = known(capture.source), _crossing(capture)
+    lags = measure_lags(samples, fine=False, crossing=crossing or 0.0)
     harm = "directions and nulls; pass align=True"
     if not (lags.any() or capture.wideband):
-        lags, harm = find_skews(seen), "nulls; pass align=True, or wideband=True"
+        lags, harm = find_skews(samples), "nulls; pass align=True, or wideband=True"
         if crossing is None and _lie_in_a_plane(lags, capture.array):
             return capture
     if lags.max() - lags.min() <= 1.2 * (crossing or 0.0) + _ABSORBED * capture.wideband:
@@ -216,12 +216,14 @@ def _bandwidth(capture: Capture) -> float:
 
 
 def _searched(capture: Capture, elevation: float, level: float) -> Capture:
-    array, seen = capture.array, known(capture.source)
+    array, samples = capture.array, known(capture.source)
     if array is None or (array.coverage and array.coverage[0] == array.coverage[1]):
         return capture
     view = View(array, elevation)
     if capture.wideband:
-        found = search_wideband(seen.read, seen.snapshots, view, _bandwidth(capture), seen.sample_rate)
+        found = search_wideband(
+            samples.read, samples.snapshots, view, _bandwidth(capture), samples.sample_rate
+        )
     else:
-        found = search(seen.read, seen.snapshots, level, view, capture.channels, seen.sample_rate)
+        found = search(samples.read, samples.snapshots, level, view, capture.channels, samples.sample_rate)
     return replace(capture, directions=found)

@@ -120,19 +120,19 @@ class SourceStream(BlockStream):
         raise NotImplementedError
 
     def _report(self, y: np.ndarray, start: int) -> None:
-        seen = self._measure(len(y))
-        self._meter.add(y, seen.presence, seen.sinr_db, seen.on)
-        if seen.reference is not None:
-            self._reference.add(seen.reference, seen.presence, seen.reference_db, seen.on)
+        measured = self._measure(len(y))
+        self._meter.add(y, measured.presence, measured.sinr_db, measured.on)
+        if measured.reference is not None:
+            self._reference.add(measured.reference, measured.presence, measured.reference_db, measured.on)
         weights = np.zeros(self._sensors, np.result_type(self._dtype, np.complex64))
-        weights[self._channels or slice(None)] = seen.weights
+        weights[self._channels or slice(None)] = measured.weights
         report = Report(
-            start, start + len(y), seen.presence, self.azimuth, seen.sinr_db, weights, seen.origin
+            start, start + len(y), measured.presence, self.azimuth, measured.sinr_db, weights, measured.origin
         )
-        self._origins[seen.origin] += len(y)
-        self._caveats[seen.caveat] += round(seen.presence * len(y))
+        self._origins[measured.origin] += len(y)
+        self._caveats[measured.caveat] += round(measured.presence * len(y))
         self._recorder.add(report)
-        if seen.presence:
+        if measured.presence:
             self._longest_pause = max(self._longest_pause, start - self._last_present)
             self._last_present, self._missed = report.stop, False
         elif report.stop - self._last_present > _PATIENCE * self._framer.hop:

@@ -1,1 +1,1 @@
-"""The recordings and the rivals of benchmark_wideband.py."""
+"""The wideband benchmark, with its recordings and its rivals."""
