@@ -53,7 +53,7 @@ def ccm_avf(
     Args:
         x: Complex snapshots, (..., snapshots, sensors).
         a: The presumed steering vector, (..., sensors).
-        iterations: K.
+        iterations: $K$.
         modulus: The target ν of |y|², ``"estimate"`` or ``"auto"``.
         statistics: ``"block"`` or ``"frozen"``.
         preconditioned: True, or the preconditioner's (δ, τ).
@@ -96,7 +96,7 @@ def cmv_avf(x: TensorLike, a: TensorLike, iterations: int = 3) -> Tensor:
     Args:
         x: Complex snapshots, (..., snapshots, sensors).
         a: The presumed steering vector, (..., sensors).
-        iterations: K.
+        iterations: $K$.
 
     Returns:
         Weights, (..., sensors).

@@ -48,6 +48,9 @@ def _typeset(writer: HTML5Translator, node: nodes.Element) -> None:
     except MathError as error:
         logging.getLogger(__name__).warning("cannot typeset %s: %s", formula, error, location=node)
     else:
+        # Browsers would space a bar as a relation, and set an accent into its letter.
+        markup = re.sub(r"<mo[^>]*>(?=[|‖])", '<mo stretchy="false" lspace="0" rspace="0">', markup)
+        markup = markup.replace(' accent="true"', "")
         writer.body.append(f'<div class="math">{markup}</div>' if displayed else markup)
     raise nodes.SkipNode
 

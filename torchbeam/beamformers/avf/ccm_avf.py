@@ -49,7 +49,7 @@ class CCMAVF(Online):
     with half steps and $\nu = E|y|^4 / E|y|^2$.
 
     Args:
-        iterations: K.
+        iterations: $K$.
         mu0: The initial step length. It has no effect unless it is learned.
         modulus: The target ν of |y|², which should be the SOI's power at one sensor. ``"estimate"`` finds
             that power from the covariance, and ``"auto"`` takes it from the output in each iteration. With

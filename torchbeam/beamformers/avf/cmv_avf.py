@@ -29,7 +29,7 @@ class CMVAVF(Beamformer):
     Computation of the MVDR Filter".
 
     Args:
-        iterations: K.
+        iterations: $K$.
         learnable: True to learn each iteration's ``"step"`` and ``"momentum"``, as in :class:`Layer`, or a
             list of those to learn.
 

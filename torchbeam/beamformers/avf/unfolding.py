@@ -20,7 +20,7 @@ class Unfolding(Constants):
     weights. All layers share it: with a carry of its own, the first layer would not need μ0.
 
     Args:
-        iterations: K.
+        iterations: $K$.
         mu0: Where μ0 starts.
         kinds: Those to learn.
         spectrum: The preconditioner's δ and τ, if there is one. The start has its own, so K + 1 are learned.

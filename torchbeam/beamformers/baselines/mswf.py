@@ -42,7 +42,7 @@ class MSWF(ModulusBased):
 
     Args:
         criterion: ``"cmv"`` or ``"ccm"``.
-        rank: D. Rank 1 is delay-and-sum; at full rank, CMV is :class:`SMI` and CCM is :class:`ClosedFormCCM`.
+        rank: $D$. Rank 1 is delay-and-sum; at full rank, CMV is :class:`SMI` and CCM :class:`ClosedFormCCM`.
         loading: Diagonal loading of R or R̃, relative to its mean diagonal.
         iterations: Under CCM, how often R̃ and p̃ are recomputed from the output.
         modulus: Under CCM, the target ν of |y|², ``"auto"`` or ``"estimate"``.

@@ -28,7 +28,7 @@ class TappedCCMAVF(WidebandBeamformer):
 
     Args:
         taps: For each sensor.
-        iterations: K. Each jammer fills many dimensions of the taps, so it takes more than with one tap.
+        iterations: $K$. Each jammer fills many dimensions of the taps, so it takes more than with one tap.
         mu0: As in :class:`CCMAVF`.
         modulus: The target ν of |y|²: the wanted signal's power at one sensor, ``"estimate"`` or ``"auto"``.
         learnable: As in :class:`CCMAVF`: True, or a list of the scalars to learn.

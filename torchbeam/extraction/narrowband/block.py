@@ -47,7 +47,7 @@ class Block:
 
     Attributes:
         values: Λ, descending, and no smaller than their rounding.
-        vectors: U.
+        vectors: $U$.
         sources: How many eigenvalues stand out of the noise. At least one never does.
         noise: The mean of the others.
     """

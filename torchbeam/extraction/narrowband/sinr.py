@@ -11,8 +11,7 @@ from .estimate import CELL, Estimate, cell_powers
 
 _GAUSSIAN = 0.25  # An output with a smaller kurtosis, of either sign, is taken for Gaussian.
 _MOST_SOURCES = 8  # That are separated.
-_UNSURE = 30.0  # The ratio of the SINR's estimate to the model's lower bound on it.
-_HIGHEST = 1e4  # The model saw few SINRs above this, so its bound does not follow them.
+_UNSURE = 30.0  # The model is unsure if its lower bound on the SINR is under 1 and this far below ours.
 
 
 class BlockSINR:
@@ -106,8 +105,7 @@ def find_caveat(estimate: Estimate, echoes: np.ndarray | None, least_sinr: float
         # What a response that is off by 1% leaves of a much stronger or weaker source is lost in the noise.
         if (0.01 * np.minimum(gaussian.numpy() / own, own / gaussian.numpy()) > estimate.noise).sum() > 1:
             return "gaussian"
-    bound = math.inf if least_sinr is None else least_sinr * _UNSURE
-    if block.sources > 1 and bound < _HIGHEST and estimate.noise * bound < 1:
+    if block.sources > 1 and least_sinr is not None and least_sinr * max(1, estimate.noise * _UNSURE) < 1:
         return "unsure"
     return "crowded" if _noise_floor(estimate) < block.noise / 1.5 else ""
 
