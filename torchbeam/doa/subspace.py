@@ -1,6 +1,6 @@
 """The sample covariance, split into the subspaces of the sources and of the noise."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -10,6 +10,8 @@ from ..dsp.covariance import covariance
 
 # Added to the largest singular value that white noise has on average, against false alarms.
 _MARGIN = 0.5
+
+Size = TypeVar("Size", float, Tensor)
 
 
 class Subspaces(NamedTuple):
@@ -49,11 +51,18 @@ def _rounding(dtype: torch.dtype, sensors: int) -> float:
     return sensors * torch.finfo(dtype).eps
 
 
+def noise_edge(p: Size, n: Size) -> Size:
+    """A bound on the largest eigenvalue of p × n samples of white noise, for p ≤ n, over the mean.
+
+    It is a little above the edge of Marchenko and Pastur's law, (√p + √n)² / n.
+    """
+    return (p**0.5 + n**0.5 + _MARGIN) ** 2 / n
+
+
 def count_sources(values: Tensor, snapshots: int, margin: float = 1.0) -> Tensor:
     """The position (..., 1) of the last descending eigenvalue that is too large to be the first of the noise.
 
-    After k sources, the noise is a p × n Gaussian matrix, each side shorter by k. Its largest eigenvalue is
-    near (√p + √n)² / n times the mean, for p ≤ n: the edge of Marchenko and Pastur's law.
+    After k sources, the noise is a p × n Gaussian matrix, each side shorter by k, under :func:`noise_edge`.
 
     A few eigenvalues at the level of rounding are dead or duplicated channels, and are left out. Many mean
     that there is no noise.
@@ -72,5 +81,5 @@ def count_sources(values: Tensor, snapshots: int, margin: float = 1.0) -> Tensor
     p, n = (short - empty * (4 * empty <= short) - k).clamp(min=1), long - k
     tested = values / margin
     mean = (values.flip(-1).cumsum(-1).flip(-1) - (values - tested)) / p
-    stands_out = tested > (p.sqrt() + n.sqrt() + _MARGIN).square() / n * mean
+    stands_out = tested > noise_edge(p, n) * mean
     return (stands_out * (k + 1)).amax(-1, keepdim=True)

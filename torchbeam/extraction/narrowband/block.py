@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-# Added to the largest singular value that white noise has on average, against false alarms.
-_MARGIN = 0.5
+from ...doa.subspace import noise_edge
+
 _DEVIATIONS = 5
 
 
@@ -106,7 +106,7 @@ def _split(values: list[float], snapshots: int) -> tuple[int, float]:
     for k in range(short - 2, -1, -1):
         p, n = short - k, long - k
         mean = rest / (p - 1)
-        edge = (math.sqrt(p) + math.sqrt(n) + _MARGIN) ** 2 / n * (rest + values[k]) / p
+        edge = noise_edge(p, n) * (rest + values[k]) / p
         apart = p > max(3, short / 2) and values[k] - values[k + 1] > 2 * (values[k + 1] - values[short - 1])
         plateau = p <= 3 and k >= 2 and values[k - 2] < 2 * values[k] < 20 * mean
         if values[k] > edge and (values[k] > 2 * mean or apart) and not plateau:
