@@ -109,6 +109,11 @@ class TrafficComparison:
     Attributes:
         rows: For each scene and method, a dict of ``scene``, ``method``, ``trials``, the mean ``loss_db``,
             and the worst trial's ``worst_loss_db``, ``off_db`` and ``gain_range_db``.
+
+    Example:
+        >>> result = tb.compare_traffic(["smi"], tb.Traffic.named("steady", snapshots=2048), trials=1)
+        >>> [(row["method"], row["trials"]) for row in result.rows]
+        [('smi', 1)]
     """
 
     rows: list[dict[str, Any]]

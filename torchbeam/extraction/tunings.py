@@ -69,6 +69,7 @@ def joined(outcomes: Sequence[Outcome]) -> Outcome:
     means: dict[str, Any] = {
         name: mean(name) for name, value in vars(main.quality).items() if isinstance(value, float)
     }
+    means["presence"] = float(on.sum() / lengths.sum())
     return replace(
         main,
         snapshots=int(lengths.sum()),
@@ -77,7 +78,7 @@ def joined(outcomes: Sequence[Outcome]) -> Outcome:
         track=Track(
             *(np.concatenate([getattr(each, field.name) for each in tracks]) for field in fields(Track))
         ),
-        quality=replace(main.quality, **means | {"presence": float(on.sum() / lengths.sum())}),
+        quality=replace(main.quality, **means),
         example=main.example._replace(start=main.example.start + starts[longest]),
         segments=tuple(
             segment
