@@ -1,8 +1,9 @@
 """Throughput of ``torchbeam.Extractor`` on one core, against a NumPy loop of loaded SMI.
 
-Each scene is one second of a KrakenSDR: 2.4 million snapshots of five complex64 channels, pushed in chunks.
-The times are processor times, the best of several runs, and include finding the source. The default
-method uses no Numba there; --every-block times methods that do, with it and without.
+A second of a KrakenSDR is 2.4 million snapshots of five complex64 channels, pushed in chunks. The first
+second of each scene includes finding the source, and the next three give the sustained rate. The times are
+processor times, the best of several runs. The default method uses no Numba there; --every-block times methods
+that do, with it and without.
 """
 
 import argparse
@@ -19,7 +20,7 @@ import numpy as np  # noqa: E402
 
 import torchbeam as tb  # noqa: E402
 
-ARRAY, BLOCK, CHUNK = tb.ULA(5), 4096, 65536
+ARRAY, BLOCK, CHUNK, LATER = tb.ULA(5), 4096, 65536, 3
 SCENES = ("steady", "packets", "collisions", "turns", "moving", "moving-packets")
 
 
@@ -45,11 +46,22 @@ def loaded_smi(x: np.ndarray, azimuth: float) -> np.ndarray:
 def stream(
     x: np.ndarray, azimuth: float, method: str | None, every_block: bool | None = None
 ) -> tb.Extractor:
-    extractor = tb.Extractor(ARRAY, azimuth, method=method, every_block=every_block)
+    return feed(tb.Extractor(ARRAY, azimuth, method=method, every_block=every_block), x)
+
+
+def feed(extractor: tb.Extractor, x: np.ndarray) -> tb.Extractor:
     for start in range(0, len(x), CHUNK):
         extractor.push(x[start : start + CHUNK])
-    extractor.flush()
     return extractor
+
+
+def time_scene(x: np.ndarray, azimuth: float, method: str | None, second: int) -> tuple[float, ...]:
+    """The time for a ``second`` of snapshots, first, later and by loaded SMI; and the source's presence."""
+    start = time.process_time()
+    extractor = stream(x[:second], azimuth, method)
+    first, later = time.process_time() - start, timed(partial(feed, extractor, x[second:]))
+    rival = timed(partial(loaded_smi, x[second:], azimuth))
+    return first, later / LATER, rival / LATER, extractor.quality.presence
 
 
 def timed(call: Callable[[], object]) -> float:
@@ -65,7 +77,7 @@ def time_every_block(methods: Sequence[str], snapshots: int, runs: int) -> None:
         rates = []
         for fused in (True, False):
             with tb.fast_path(fused):
-                stream(x[:BLOCK], azimuth, method, True)
+                stream(x[: 2 * BLOCK], azimuth, method, True)
                 seconds = min(timed(partial(stream, x, azimuth, method, True)) for _ in range(runs))
             rates.append(f"{len(x) / seconds / 1e6:.2f}")
         print(f"| `{method}` | {' | '.join(rates)} |", flush=True)
@@ -73,7 +85,7 @@ def time_every_block(methods: Sequence[str], snapshots: int, runs: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snapshots", type=int, default=2_400_000, help="default: 2400000")
+    parser.add_argument("--snapshots", type=int, default=2_400_000, help="in a second; default: 2400000")
     parser.add_argument("--runs", type=int, default=3, help="default: 3")
     parser.add_argument("--method", help="default: the extractor's")
     parser.add_argument(
@@ -81,16 +93,16 @@ def main() -> None:
     )
     options = parser.parse_args()
     if options.every_block:
-        return time_every_block(options.every_block, max(options.snapshots // 20, BLOCK), options.runs)
-    print("| scene | extractor (MS/s) | loaded SMI (MS/s) | ratio of times | presence |")
-    print("|---|--:|--:|--:|--:|")
+        return time_every_block(options.every_block, max(options.snapshots // 20, 2 * BLOCK), options.runs)
+    print("| scene | first second (MS/s) | over SMI's time | sustained (MS/s) | over SMI's time | presence |")
+    print("|---|--:|--:|--:|--:|--:|")
+    second = options.snapshots
     for name in SCENES:
-        x, azimuth = simulate(name, options.snapshots)
-        calls = partial(stream, x, azimuth, options.method), partial(loaded_smi, x, azimuth)
-        presence = calls[0]().quality.presence
-        ours, theirs = np.min([[timed(call) for call in calls] for _ in range(options.runs)], 0)
-        rates = " | ".join(f"{len(x) / seconds / 1e6:.1f}" for seconds in (ours, theirs))
-        print(f"| {name} | {rates} | {ours / theirs:.1f} | {presence:.0%} |", flush=True)
+        x, azimuth = simulate(name, (1 + LATER) * second)
+        runs = [time_scene(x, azimuth, options.method, second) for _ in range(options.runs)]
+        *ours, theirs, presence = np.min(runs, 0)
+        cells = " | ".join(f"{second / each / 1e6:.1f} | {each / theirs:.1f}" for each in ours)
+        print(f"| {name} | {cells} | {presence:.0%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -70,10 +70,6 @@ class Block:
         """The unit vector v of ``weights``."""
         return unit(self.coordinates(weights) * self.roots)
 
-    def output(self, v: np.ndarray) -> np.ndarray:
-        """The output of the whitened weights ``v``."""
-        return self.x @ (self.whitener @ v).conj().astype(self.x.dtype)
-
     def correlate(self, y: np.ndarray) -> np.ndarray:
         """E[z y*] of the whitened snapshots z: the whitened weights whose output is nearest to ``y``."""
         return ((y.conj() @ self.x).conj() @ self.whitener).conj() / self.snapshots

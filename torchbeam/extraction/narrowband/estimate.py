@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ FAINT = 0.1  # Eigenvectors this far below a source may hold its own motion or d
 LOOSE = 0.01  # The variance of whitened weights of which only the source is known.
 _CONVERGED = 0.01
 _MOST_STEPS = 3
+
+Heading = Callable[[], np.ndarray]  # Gives the change that motion would make to a source's response.
 
 
 def cell_powers(powers: np.ndarray) -> np.ndarray:
@@ -33,6 +36,7 @@ class Estimate:
 
     Attributes:
         variance: Of the error of each entry of ``v``. An entry of variance 0 is known to be 0.
+        weights: Those of ``v``, for the sensors.
         y: The output, of unit power.
         cells: Its envelope.
         noise: The sensors' noise in it.
@@ -42,10 +46,11 @@ class Estimate:
 
     def __init__(self, block: Block, v: np.ndarray, variance: np.ndarray) -> None:
         self.block, self.v, self.variance = block, unit(v), variance
-        self.y, self.moving = block.output(self.v), False
+        self.weights, self.moving = block.whitener @ self.v, False
+        self.y = block.x @ self.weights.conj().astype(block.x.dtype)
         self.powers = power(self.y)
         self.cells = cells = cell_powers(self.powers)
-        self.noise = block.noise * norm2(self.v / block.roots)
+        self.noise = block.noise * norm2(self.weights)
         # Short bursts make the cells vary eight times more than those of white noise do, and short pauses put
         # their mean far above their harmonic mean.
         count, mean = len(cells), float(cells.sum()) / len(cells)
@@ -58,11 +63,8 @@ class Estimate:
         """The estimate at a ``v`` so near that the output need not be computed again."""
         near = copy.copy(self)
         near.v, near.variance = unit(v), variance
+        near.weights = self.block.whitener @ near.v
         return near
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.block.whitener @ self.v
 
     @property
     def response(self) -> np.ndarray:
@@ -100,7 +102,7 @@ class Estimate:
         return CELL * float(self.cells @ np.arange(0.5, len(self.cells))) / (float(self.cells.sum()) or 1.0)
 
 
-def measure(block: Block, weights: np.ndarray, heading: np.ndarray) -> Estimate:
+def measure(block: Block, weights: np.ndarray, heading: Heading) -> Estimate:
     """The source that dominates the output of ``weights``, without what else that can be shown to hold."""
     signals = block.sources if block.sensors - block.sources > 2 else block.sensors
     estimate = Estimate(block, block.whiten(weights), LOOSE * (np.arange(block.sensors) < signals))
@@ -114,11 +116,8 @@ def measure(block: Block, weights: np.ndarray, heading: np.ndarray) -> Estimate:
     return estimate.nudged(estimate.v, np.minimum(refined.variance, estimate.noise / 20))
 
 
-def refine(estimate: Estimate, heading: np.ndarray) -> Estimate:
-    """Remove other signals from the output, if its modulus is steady while it is on.
-
-    ``heading`` is the change that motion would make to the source's response.
-    """
+def refine(estimate: Estimate, heading: Heading) -> Estimate:
+    """Remove other signals from the output, if its modulus is steady while it is on."""
     estimate = _without_ramp(estimate, heading)
     refined = _within_bursts(estimate) if estimate.bursty else _iterate(estimate)
     refined.moving = estimate.moving
@@ -153,7 +152,7 @@ def _iterate(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _without_ramp(estimate: Estimate, heading: np.ndarray) -> Estimate:
+def _without_ramp(estimate: Estimate, heading: Heading) -> Estimate:
     """The estimate without the slope that a moving source's gain may have over the block.
 
     Such a source fills a second, faint direction with its signal times a ramp. Weights that lean towards it
@@ -161,8 +160,9 @@ def _without_ramp(estimate: Estimate, heading: np.ndarray) -> Estimate:
     """
     block = estimate.block
     faint = block.values < FAINT * block.values[(power(estimate.v) * block.values).argmax()]
-    along = power(unit(block.coordinates(heading) * faint))
-    if along[: block.sources].sum() < 0.8:
+    if not faint[: block.sources].any():
+        return estimate
+    if power(unit(block.coordinates(heading()) * faint))[: block.sources].sum() < 0.8:
         return estimate
     plain = Estimate(block, estimate.v * ~faint, estimate.variance * ~faint)
     sloped = plain.y * (np.arange(block.snapshots, dtype=plain.powers.dtype) - plain.centre)

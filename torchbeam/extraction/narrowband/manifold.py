@@ -1,6 +1,7 @@
 """The presumed array's responses along a circle of azimuths, tabulated for the tracker."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -41,7 +42,7 @@ class Manifold:
             count = min(round(360 / self.step), _TABLE_VALUES // len(look))
             positions = (np.arange(count) + count // 2) % count - count // 2
             self._table = _respond(array, azimuth + self.step * positions, elevation)
-        self.rows = _unit(self._table)
+        self.rows, self._slopes = _unit(self._table), np.roll(self._table, -1, 0) - self._table
         self._strides = _distances(self.rows, np.roll(self.rows, -1, 0)).clip(min=1e-9).tolist()
 
     def azimuth(self, position: float) -> float:
@@ -50,9 +51,8 @@ class Manifold:
 
     def steering(self, position: float) -> np.ndarray:
         """The steering vector, interpolated."""
-        row, fraction = divmod(position, 1)
-        below, above = self._table[int(row) % len(self.rows)], self._table[int(row + 1) % len(self.rows)]
-        return below + fraction * (above - below)
+        row = math.floor(position) % len(self.rows)
+        return self._table[row] + position % 1 * self._slopes[row]
 
     def gains(self, response: np.ndarray, position: float) -> np.ndarray:
         """The gain of each sensor that makes a position's steering vector into ``response``."""
@@ -65,9 +65,9 @@ class Manifold:
             return response
         return response + self.gains(response, position) * (self.steering(to) - self.steering(position))
 
-    def heading(self, response: np.ndarray, position: float) -> np.ndarray:
-        """The change in a ``response`` from one row to the next."""
-        return self.turn(response, position, position + 1) - response
+    def heading(self, response: np.ndarray, position: float) -> Callable[[], np.ndarray]:
+        """The change in a ``response`` from one row to the next, computed if it is asked for."""
+        return lambda: self.turn(response, position, position + 1) - response
 
     def stretch(self, low: float, high: float) -> tuple[int, np.ndarray]:
         """The rows that cover two positions and one more at each end, with the position of the first."""
