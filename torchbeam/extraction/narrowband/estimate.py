@@ -125,15 +125,21 @@ def refine(estimate: Estimate, heading: Heading) -> Estimate:
 
 
 def _within_bursts(estimate: Estimate) -> Estimate:
+    """Refine the output during the bursts, then fit the whole block to that output and to silent pauses.
+
+    The bursts alone would not show an interferer that is on only between them.
+    """
     block, cells, prior = estimate.block, estimate.cells, estimate.variance
     if prior.sum() < estimate.noise / 10:  # There is nothing to gain.
         return estimate
-    on = (2 * cells * cells.sum() > cells @ cells).repeat(CELL)
-    if len(x := block.x[: len(on)][on]) < 16 * block.sensors:
+    on = 2 * cells * cells.sum() > cells @ cells
+    if len(x := block.x[: CELL * len(on)][on.repeat(CELL)]) < 16 * block.sensors:
         return estimate
     part, free = Block(x, covariance(x)), np.arange(block.sensors) < np.count_nonzero(prior)
     burst = _iterate(Estimate(part, part.whiten(estimate.weights), prior.max() * free))
-    return Estimate(block, block.whiten(burst.weights), np.minimum(prior, burst.variance.max()))
+    near = np.pad(np.convolve(on, [True] * 3, "same").repeat(CELL), (0, block.snapshots % CELL), "edge")
+    v = block.correlate(near * (block.x @ burst.weights.conj().astype(x.dtype)))
+    return Estimate(block, v, np.minimum(prior, burst.variance.max()))
 
 
 def _iterate(estimate: Estimate) -> Estimate:
