@@ -168,12 +168,14 @@ def _without_ramp(estimate: Estimate, heading: Heading) -> Estimate:
     faint = block.values < FAINT * block.values[(power(estimate.v) * block.values).argmax()]
     if not faint[: block.sources].any():
         return estimate
-    if power(unit(block.coordinates(heading()) * faint))[: block.sources].sum() < 0.8:
+    along = power(unit(block.coordinates(heading()) * faint))
+    if along[: block.sources].sum() < 0.8:
         return estimate
     plain = Estimate(block, estimate.v * ~faint, estimate.variance * ~faint)
     sloped = plain.y * (np.arange(block.snapshots, dtype=plain.powers.dtype) - plain.centre)
     ramp = block.correlate(sloped) * faint / math.sqrt(norm2(sloped) / block.snapshots or 1.0)
-    if norm2(ramp) < max(0.3, 5 / plain.independent):
+    # Motion explains all but the noise of that direction. Another source's bursts explain only a part.
+    if norm2(ramp) < max(0.85 * along @ (1 - block.noise / block.values), 5 / plain.independent):
         return estimate
     plain.moving = True
     return plain
