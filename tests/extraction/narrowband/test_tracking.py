@@ -57,6 +57,22 @@ def test_a_jammer_that_is_on_only_during_the_packets(kind):
     assert loss < 1 and off < -15 and gain_range < 2
 
 
+@pytest.mark.parametrize(
+    ("kind", "array", "trial"),
+    [
+        pytest.param("pulsed-jammer", tb.ULA(5), 1, id="a jammer between the bursts stays nulled"),
+        pytest.param("pulsed-jammer", tb.UCA(5), 5, id="nor is it learnt as the source"),
+        pytest.param("adsb", tb.UCA(5), 7, id="a colliding message is no motion"),
+        pytest.param("adsb", tb.ULA(5), 8, id="a colliding message is no echo"),
+    ],
+)
+def test_the_tracker_does_not_spoil_the_models_beam_on_bursts(kind, array, trial):
+    radio = tb.Radio(kind, array)
+    sent = radio.draw(12, split="tune")[trial]
+    y = tb.extract(sent.x, array, float(sent.look)).y
+    assert radio.score(y, x=sent.x, signal=sent.signal).loss < 1.5
+
+
 @pytest.mark.parametrize("positions", [line(4), circle(5), line(16)], ids=["line-4", "circle-5", "line-16"])
 @pytest.mark.parametrize("snr_db", [3, 25])
 def test_other_arrays_levels_and_unequal_noise(positions, snr_db):

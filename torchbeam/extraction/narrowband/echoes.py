@@ -27,9 +27,9 @@ def gather_echoes(estimate: Estimate, steering: np.ndarray) -> tuple[Estimate, n
     cross, own = z.T @ lagged.conj() / len(z), covariance(lagged)
     own.flat[:: taps + 1] += 1 / len(z)
     predicted, directions = np.linalg.eigh(cross @ np.linalg.solve(own, cross.conj().T))
-    echoes = np.pad(directions[:, predicted > 0.3], ((0, block.sensors - count), (0, 0)))
-    if echoes.shape[1] < 2:
+    if predicted[-2] < 0.6:  # Two transmitters' pulse trains predict each other too, but less.
         return None
+    echoes = np.pad(directions[:, predicted > 0.3], ((0, block.sensors - count), (0, 0)))
     least_noise = np.linalg.eigh(echoes.conj().T @ (echoes / block.values[:, None]))[1][:, 0]
     gathered = Estimate(block, echoes @ least_noise, estimate.variance)
     if gathered.dispersion < _SINGLE_CARRIER or squared_correlation(steering, gathered.response) < 0.25:
