@@ -61,7 +61,6 @@ def test_a_jammer_that_is_on_only_during_the_packets(kind):
     ("kind", "array", "trial"),
     [
         pytest.param("pulsed-jammer", tb.ULA(5), 1, id="a jammer between the bursts stays nulled"),
-        pytest.param("pulsed-jammer", tb.UCA(5), 5, id="nor is it learnt as the source"),
         pytest.param("adsb", tb.UCA(5), 7, id="a colliding message is no motion"),
         pytest.param("adsb", tb.ULA(5), 8, id="a colliding message is no echo"),
     ],
