@@ -23,7 +23,8 @@ class Blanked(Stage):
 
     def _read(self, start: int, stop: int) -> Tensor:
         x = self.source.read(start, stop)
-        if not len(x) or max(abs(float(end)) for end in _values(x).aminmax()) <= self._harmless:
+        values = _values(x).numpy(force=True)  # torch would keep a second core spinning between reads.
+        if max(values.max(initial=0), -values.min(initial=0)) <= self._harmless:
             return x
         # Cells lie at fixed places, so that the result does not depend on the range that is read.
         first, last = (start // _CELL - 1) * _CELL, ((start + len(x) - 1) // _CELL + 2) * _CELL
