@@ -56,6 +56,15 @@ def test_a_response_steers_extract():
     assert loss(tb.extract(x, tb.separate(x)[1].response).y, x, signals[1]) < 1
 
 
+def test_a_shared_preamble_does_not_bias_the_responses():
+    signals = qpsk(2, 4000)
+    signals[1, :200] = signals[0, :200]
+    x, _ = mixed(signals, [30, 27])
+    for source, sent in zip(new_sources(x, x[:, :0], thorough=True), signals, strict=True):
+        capon = torch.linalg.solve((x.T @ x.conj()).to(source.response), source.response)
+        assert loss(x.to(capon) @ capon.conj(), x, sent) < 1
+
+
 def test_an_array_gives_the_directions():
     array, azimuths = tb.UCA(5, 0.4), torch.tensor([120.0, -35.0])
     x, _ = mixed(qpsk(2, 2000), [25, 15], array.steering(azimuths, dtype=torch.complex128))

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..core.constants import EMPTY
-from ..core.linalg import abs2, energy, nonzero
+from ..core.linalg import abs2, combine, energy, nonzero, normalise, output
 from .whitening import principal_components
 
 # The contrast is Σ κ² + _NOISE_WEIGHT · Σ d², where d is the share of an output that white noise explains.
@@ -37,6 +37,13 @@ def kurtosis_score(y: Tensor) -> Tensor:
     """φ* = y* |y|² − E[y*²] y. For white z and y = vᴴz, FastICA's step is v ← E[z φ*] − 2v."""
     conjugate = y.conj().resolve_conj()
     return (conjugate * abs2(y)).addcmul((y * y).mean(-1, keepdim=True).conj(), y, value=-1)
+
+
+def fastica(z: Tensor, v: Tensor, iterations: int) -> Tensor:
+    """Repeat v ← E[z y* |y|²] − 2v − E[y*²] E[z y] and normalise, for white ``z`` and y = vᴴz."""
+    for _ in range(iterations):
+        v = normalise(combine(kurtosis_score(output(v, z)), z) / z.shape[-2] - 2 * v)[0]
+    return v
 
 
 def cumulants(z: Tensor) -> Tensor:

@@ -61,9 +61,10 @@ def new_sources(x: Tensor, known: Tensor, thorough: bool) -> list[BlindSource]:
         if found.powers[k] and (strong[k] or not gaussian[k]) and not _is_explained(y, known):
             known = torch.cat([known, y], 1)
             kept.append(k)
-    return [
-        BlindSource(_normalised(found.responses[k]), bool(gaussian[k]), outputs[:, k]) for k in sorted(kept)
-    ]
+    # The outputs are exactly uncorrelated, and the sources are not. A step for each alone undoes that error.
+    each = torch.eye(len(gaussian), dtype=x.dtype)
+    responses = each.where(gaussian[:, None], kurtosis.fastica(outputs, each, 1)) @ found.responses
+    return [BlindSource(_normalised(responses[k]), bool(gaussian[k]), outputs[:, k]) for k in sorted(kept)]
 
 
 def _is_explained(y: Tensor, known: Tensor) -> Tensor:

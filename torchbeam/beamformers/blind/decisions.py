@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...core.checks import check_integer
 from ...core.linalg import abs2, energy, nonzero, normalise
-from .fastica import fastica
+from ...dsp.kurtosis import fastica
 from .whitened import Blind
 
 # The fourth power gives the carrier's phase only roughly on a short block, so these turns are tried too.

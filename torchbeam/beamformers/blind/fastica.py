@@ -2,16 +2,8 @@
 
 from torch import Tensor
 
-from ...core.linalg import combine, normalise, output
-from ...dsp.kurtosis import kurtosis_score
+from ...dsp.kurtosis import fastica
 from .whitened import Blind
-
-
-def fastica(z: Tensor, v: Tensor, iterations: int) -> Tensor:
-    """Repeat v ← E[z y* |y|²] − 2v − E[y*²] E[z y] and normalise, for white ``z`` and y = vᴴz."""
-    for _ in range(iterations):
-        v = normalise(combine(kurtosis_score(output(v, z)), z) / z.shape[-2] - 2 * v)[0]
-    return v
 
 
 class FastICA(Blind):
