@@ -6,17 +6,17 @@ from .block import Block
 
 _NEW = 2.0  # A block is new if some beam hears this many times more in it than in any earlier one.
 _RESERVE, _EARNED = 8, 1 / 512  # Runs that can be made in a row, and that each block adds.
-_LONGEST = 1024  # Blocks between two reviews.
+_LONGEST = 1024  # Blocks without a run.
 
 
 class Schedule:
     """The beamformer runs on a block with a source that it has not met, or where its weights have gone stale.
 
-    Those runs are rationed. It also reviews every 1,024th block, and blocks 9, 73 and 585 if the source
-    is undetected or the model is unsure.
+    Those runs are rationed. It also reviews the source after 1,024 blocks without a run; and while the
+    source is undetected or the model is unsure, whenever the stream has grown eightfold since the last.
 
     Attributes:
-        review: Whether the latest block is one of those.
+        review: Whether a review is due on the latest block.
     """
 
     def __init__(self) -> None:
@@ -43,4 +43,5 @@ class Schedule:
             return False
         vectors = block.vectors * block.roots @ vectors
         self._met, self._credit = vectors * np.maximum(ratios, 1) @ vectors.conj().T, self._credit - 1
+        self._last = self._blocks
         return True

@@ -58,6 +58,7 @@ class Tracker:
     def __init__(self, manifold: Manifold, first: Observation, start: int, hop: int) -> None:
         self._manifold, self._latest, self._passing = manifold, first.estimate, False
         self.response, self.covariance = first.posterior()
+        self._learnt = start + first.estimate.block.snapshots  # Blocks overlap, and must not count twice.
         self.position, self.predicted = manifold.nearest(self.response, first.position), self.response
         self.motion = MotionModel(manifold, self.position, start + first.estimate.centre, hop)
 
@@ -114,8 +115,9 @@ class Tracker:
         estimate, self.predicted = detection.estimate, detection.response
         clear = squared_correlation(estimate.weights, detection.response)
         self._passing = bool(self.motion.speed) and clear < _CLEAR
-        if self._passing:
+        if self._passing or (start < self._learnt and not self.is_moving(detection)):
             return
+        self._learnt = start + estimate.block.snapshots
         response, self.covariance = detection.posterior()
         position = self._manifold.nearest(response, detection.position)
         if 2 * abs(position - self.position) < abs(detection.position - self.position):
