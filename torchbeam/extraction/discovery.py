@@ -62,8 +62,9 @@ def new_sources(x: Tensor, known: Tensor, thorough: bool) -> list[BlindSource]:
             known = torch.cat([known, y], 1)
             kept.append(k)
     # The outputs are exactly uncorrelated, and the sources are not. A step for each alone undoes that error.
-    each = torch.eye(len(gaussian), dtype=x.dtype)
-    responses = each.where(gaussian[:, None], kurtosis.fastica(outputs, each, 1)) @ found.responses
+    # On bursts, whose kurtosis is positive, its own error is the larger.
+    each, steady = torch.eye(len(gaussian), dtype=x.dtype), found.kurtosis[:, None] < -reach
+    responses = kurtosis.fastica(outputs, each, 1).where(steady, each) @ found.responses
     return [BlindSource(_normalised(responses[k]), bool(gaussian[k]), outputs[:, k]) for k in sorted(kept)]
 
 
