@@ -51,7 +51,7 @@ def extract(
         azimuth: Where the source is at first, in degrees; or a :class:`Direction` that was found.
         elevation: Its degrees above the horizontal. By default that of the :class:`Direction`, or else 0.
         method: A beamformer's name, such as ``"smi"`` or ``"ccm-avf"``, or any module that turns ``(x, a)``
-            into weights. By default the pretrained model that :class:`Extractor` uses.
+            into weights. By default the pretrained ``"separating-ccm-avf"``.
         block: Snapshots to adapt on at a time. Blocks overlap by half. By default 4,096, or 32,768 with taps.
         taps: For each sensor. Like a wideband ``method``, it implies ``wideband``, which has its own default.
         hold_azimuth: Do not follow the source.

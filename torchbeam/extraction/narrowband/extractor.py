@@ -42,7 +42,7 @@ class Extractor(SourceStream):
         azimuth: Of the source at the start, in degrees. It may be wrong by about half the beam's width.
         elevation: Of the source, in degrees.
         method: A beamformer's name, such as ``"smi"``, or any module that maps ``(x, a)`` to weights. It is
-            copied, and a hybrid model is given the array. By default, the pretrained model.
+            copied, and a hybrid model is given the array. By default ``"separating-ccm-avf"``.
         block: Snapshots to adapt on at a time. Blocks overlap by half.
         hold_azimuth: Keep the beam at ``azimuth`` even if the source moves away.
         channels: The indices of the channels to use; by default all. A module that holds an array must be
