@@ -17,7 +17,7 @@ demo: install
 
 test: install
 	$(MAKE) --jobs 2 lint docs
-	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
