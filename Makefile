@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint wheel docs format benchmark
+.PHONY: install demo test pytest lint wheel docs format benchmark
 
 install: $(INSTALLED)
 
@@ -16,7 +16,9 @@ demo: install
 	$(BIN)/torchbeam evaluate experiment=paper trials=200
 
 test: install
-	$(MAKE) --jobs 2 lint docs
+	$(MAKE) --jobs 2 pytest lint docs
+
+pytest: install
 	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: install

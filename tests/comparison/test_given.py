@@ -64,7 +64,8 @@ def test_what_the_truth_cannot_support_is_left_out_with_the_reason(tmp_path):
     for reason in ("data has no true responses", "lcmv is left out: it needs the presumed array"):
         assert reason in str(result) and reason in result.to_latex()
     result.save(tmp_path)
-    assert str(result).startswith(str(tb.Comparison.load(tmp_path)))
+    for loaded, row in zip(tb.Comparison.load(tmp_path).rows, result.rows, strict=True):
+        assert loaded == pytest.approx(row, abs=1e-4, nan_ok=True)
     with pytest.raises(ValueError, match="against the optimum"):
         result.plot_loss()
 
