@@ -18,7 +18,9 @@ demo: install
 test: install
 	$(MAKE) --jobs 2 pytest lint docs
 
+# Many tests start the command, which would compile its modules anew each time.
 pytest: install
+	$(BIN)/python -m compileall -q torchbeam train
 	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: install

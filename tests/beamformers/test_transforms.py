@@ -6,11 +6,29 @@ import torch
 import torchbeam as tb
 from tests.beamformers.catalogue import BEAMFORMERS, every_beamformer
 from tests.support import COMPILER, assert_same, noise, small_trials
+from torchbeam.beamformers.hybrid import candidates, evidence, experts, geometry
 
 pytestmark = pytest.mark.filterwarnings("ignore:There is a performance drop", "ignore::DeprecationWarning")
 
 TRIALS = small_trials(2, snapshots=8, sensors=4, snr_db=15.0, interferer_azimuths=(-35.0,))
 OTHER = TRIALS.x.flip(0) * 1.1, TRIALS.a.flip(0)
+
+
+@pytest.fixture
+def traced(model, monkeypatch):
+    """``model`` with its loops cut to the fewest passes that take every branch, as a trace unrolls them."""
+
+    def expert(kind, starts, free, iterations, **options):
+        return experts.Expert(kind, starts, free, 2, **options)
+
+    for module in (candidates, evidence):
+        monkeypatch.setattr(module, "Expert", expert)
+    monkeypatch.setattr(candidates, "_STEPS", 2)
+    for name in ("_LARGE", "_FINE"):
+        monkeypatch.setattr(geometry, name, 0)
+    if isinstance(model, tb.NeuralCCMAVF):
+        model.steps = model.steps[-2:]
+    return model
 
 
 class Update(torch.nn.Module):
@@ -41,8 +59,8 @@ def weights(result):
 
 
 @every_beamformer
-def test_compiles_as_one_graph(model):
-    module, first, second = call_of(model)
+def test_compiles_as_one_graph(traced):
+    module, first, second = call_of(traced)
     torch.compiler.reset()
     compiled = torch.compile(module, fullgraph=True, backend=COMPILER)
     for inputs in (first, second):
@@ -59,8 +77,8 @@ def test_a_compiled_model_has_the_same_gradient(name):
 
 
 @every_beamformer
-def test_exports_to_a_program_that_is_right_on_other_data(model):
-    module, first, second = call_of(model)
+def test_exports_to_a_program_that_is_right_on_other_data(traced):
+    module, first, second = call_of(traced)
     program = torch.export.export(module, first).module()
     assert_same(weights(program(*second)), weights(module(*second)))
 
@@ -69,8 +87,8 @@ def test_a_method_that_holds_an_array_compiles_and_exports():
     model, inputs = tb.CovarianceReconstruction(tb.ULA(4, pattern=90)), (TRIALS.x, TRIALS.a)
     torch.compiler.reset()
     compiled = torch.compile(model, fullgraph=True, backend=COMPILER)
-    for traced in (torch.export.export(model, inputs).module(), compiled):
-        assert_same(traced(*OTHER), model(*OTHER))
+    for program in (torch.export.export(model, inputs).module(), compiled):
+        assert_same(program(*OTHER), model(*OTHER))
 
 
 @every_beamformer
