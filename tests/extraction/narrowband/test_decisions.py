@@ -101,3 +101,22 @@ def test_radio_traffic_comes_out_near_least_squares(kind):
     y, extractor = run(trials.x[0].numpy(), radio.array, float(trials.look))
     score = radio.score(y[None], trials)
     assert score.loss < 1 and not extractor.quality.sinr_db > score.sinr + 3
+
+
+def test_a_method_may_take_gradients_of_its_own():
+    class Descent(torch.nn.Module):
+        def forward(self, x, a):
+            with torch.enable_grad():
+                w = a.clone().requires_grad_()
+                (slope,) = torch.autograd.grad((x @ w.conj().mT).abs().square().mean(), w)
+            return a - 1e-3 * slope
+
+    air = Air([Source(20)], n=2048)
+    assert sinr_db(run(air.x, air.array, method=Descent())[0], air.signals[0]) > 15
+
+
+@pytest.mark.parametrize("block", [64, 80, 100])
+def test_bursts_in_very_short_blocks(block):
+    air = Air([Source(20, on=np.arange(2048) % 128 < 48)], n=2048, positions=line(2), snr_db=20)
+    y = run(air.x, air.array, block=block)[0]
+    assert sinr_db(y[air.on], air.signals[0][air.on]) > 18

@@ -137,7 +137,7 @@ def _within_bursts(estimate: Estimate) -> Estimate:
         return estimate
     part, free = Block(x, covariance(x)), np.arange(block.sensors) < np.count_nonzero(prior)
     burst = _iterate(Estimate(part, part.whiten(estimate.weights), prior.max() * free))
-    near = np.pad(np.convolve(on, [True] * 3, "same").repeat(CELL), (0, block.snapshots % CELL), "edge")
+    near = np.pad(np.convolve(on, [True] * 3)[1:-1].repeat(CELL), (0, block.snapshots % CELL), "edge")
     v = block.correlate(near * (block.x @ burst.weights.conj().astype(x.dtype)))
     return Estimate(block, v, np.minimum(prior, burst.variance.max()))
 

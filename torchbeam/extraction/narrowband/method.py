@@ -73,7 +73,8 @@ class BlockMethod:
         a = torch.from_numpy(steering).to(x)
         if self._precision != x.dtype:
             self._prepare(x.dtype)
-        with torch.inference_mode(), nullcontext() if self.fused else fast_path(False):
+        mode = torch.inference_mode if self._shared else torch.no_grad  # A user's module may call autograd.
+        with mode(), nullcontext() if self.fused else fast_path(False):
             if not (self.costly or self.fixed):
                 modulus = getattr(self._model, "modulus", None)
                 x = x * ((modulus if isinstance(modulus, float | int) else 1.0) / wanted_power(x, a)).sqrt()
