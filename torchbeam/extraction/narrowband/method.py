@@ -73,13 +73,13 @@ class BlockMethod:
         a = torch.from_numpy(steering).to(x)
         if self._precision != x.dtype:
             self._prepare(x.dtype)
-        stock = type(self._model) is SeparatingCCMAVF  # A subclass may have its own forward, with autograd.
-        mode = torch.inference_mode if stock else torch.no_grad
+        # Inference mode is faster, but a user's module may call autograd.
+        mode = torch.inference_mode if type(self._model) is SeparatingCCMAVF else torch.no_grad
         with mode(), nullcontext() if self.fused else fast_path(False):
             if not (self.costly or self.fixed):
                 modulus = getattr(self._model, "modulus", None)
                 x = x * ((modulus if isinstance(modulus, float | int) else 1.0) / wanted_power(x, a)).sqrt()
-            if stock:
+            if type(self._model) is SeparatingCCMAVF:  # A subclass may have a forward of its own.
                 found = self._model.explain(x[None], a[None])
                 w, self.least_sinr = found.weights, 10 ** (float(found.sinr_low) / 10)
             else:
